@@ -1,0 +1,26 @@
+/**
+ * An async function is called while it is still running. What should happen to the call?
+ *
+ * | The call should             | Use                                                    |
+ * | --------------------------- | ------------------------------------------------------ |
+ * | share the run in progress   | {@linkcode singleFlight}                               |
+ * | wait for its turn           | {@linkcode serial}, {@linkcode Lane}, {@linkcode KeyedLane}, {@linkcode serialObject} |
+ * | fold into one follow-up run | {@linkcode coalesce}                                   |
+ * | replace the run in progress | {@linkcode latest}                                     |
+ *
+ * @module
+ */
+
+export * from "./src/coalesce.ts";
+export * from "./src/errors.ts";
+export * from "./src/keyed_lane.ts";
+export * from "./src/lane.ts";
+export * from "./src/latest.ts";
+export * from "./src/serial.ts";
+export * from "./src/serial_object.ts";
+export * from "./src/series.ts";
+export * from "./src/single_flight.ts";
+export * from "./src/structural_map.ts";
+export * from "./src/with_signal.ts";
+export type * from "./src/lock.ts";
+export type * from "./src/types.ts";

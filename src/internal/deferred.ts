@@ -1,0 +1,16 @@
+export interface Deferred<T = unknown> {
+  promise: Promise<T>;
+  resolve(value: T): void;
+  reject(reason: unknown): void;
+}
+
+/** `Promise.withResolvers`, which Node 20 lacks. */
+export function deferred<T = unknown>(): Deferred<T> {
+  if (Promise.withResolvers) return Promise.withResolvers<T>();
+  const parts = {} as Deferred<T>;
+  parts.promise = new Promise((resolve, reject) => {
+    parts.resolve = resolve;
+    parts.reject = reject;
+  });
+  return parts;
+}

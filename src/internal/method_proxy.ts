@@ -1,0 +1,56 @@
+import type { Callable } from "../types.ts";
+import { check, type Rule } from "./options.ts";
+
+export const IGNORE: Rule = ["object", "an array", Array.isArray];
+
+/** The language calls these itself, and expects no promise back. */
+function isProtocol(name: string | symbol): boolean {
+  return typeof name === "symbol" || name === "then" || name === "toJSON" ||
+    name in Object.prototype;
+}
+
+/**
+ * A view of `target` in which `queue` replaces each method, once. Everything runs on the real
+ * target, and `conceal` swaps a result that is the target for the view. `extras` are properties
+ * that show where the target has none of that name.
+ */
+export function methodProxy(
+  target: object,
+  ignore: readonly PropertyKey[] | undefined,
+  queue: (method: Callable, conceal: (result: unknown) => unknown) => Callable,
+  extras?: Record<PropertyKey, unknown>,
+): object {
+  check("wrap object", "target", target, ["object function", "an object"]);
+  const ignored = new Set(ignore?.map((name) => typeof name === "number" ? `${name}` : name));
+  const queued = new WeakMap<Callable, Callable>();
+  const direct = new WeakMap<Callable, Callable>();
+  const conceal = (result: unknown): unknown => result === target ? proxy : result;
+  const bind = (method: Callable): Callable =>
+    new Proxy(method, { apply: (_, __, args) => conceal(Reflect.apply(method, target, args)) });
+
+  // A proxy must report a frozen object's own methods unchanged, so it stands on an empty one.
+  const proxy: object = new Proxy({}, {
+    get(_, name) {
+      if (extras && !(name in target) && Object.hasOwn(extras, name)) return extras[name];
+      const value = Reflect.get(target, name);
+      if (typeof value !== "function" || name === "constructor") return value;
+      const cache = isProtocol(name) || ignored.has(name) ? direct : queued;
+      if (!cache.has(value)) {
+        cache.set(value, cache === direct ? bind(value) : queue(value, conceal));
+      }
+      return cache.get(value);
+    },
+    getOwnPropertyDescriptor(_, name) {
+      const descriptor = Reflect.getOwnPropertyDescriptor(target, name);
+      return descriptor && { ...descriptor, configurable: true };
+    },
+    set: (_, name, value) => Reflect.set(target, name, value),
+    has: (_, name) => name in target,
+    ownKeys: () => Reflect.ownKeys(target),
+    defineProperty: (_, name, descriptor) => Reflect.defineProperty(target, name, descriptor),
+    deleteProperty: (_, name) => Reflect.deleteProperty(target, name),
+    getPrototypeOf: () => Reflect.getPrototypeOf(target),
+    preventExtensions: () => false,
+  });
+  return proxy;
+}

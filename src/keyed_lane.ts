@@ -1,0 +1,86 @@
+import { IdleWaiters } from "./internal/idle.ts";
+import { type Entry, KeyTable } from "./internal/key_table.ts";
+import {
+  type LaneConfig,
+  readCallConfig,
+  readLaneConfig,
+  readRunConfig,
+} from "./internal/lane_config.ts";
+import { check, type Rule } from "./internal/options.ts";
+import { acquire } from "./internal/permit.ts";
+import { runTask } from "./internal/run_task.ts";
+import { Scheduler } from "./internal/scheduler.ts";
+import type { CallOptions, LaneOptions, Permit } from "./lane.ts";
+import type { LockKey } from "./lock.ts";
+
+const LOCK_KEY: Rule = ["string number bigint", 'a string, number or bigint with "lock"'];
+
+/**
+ * One lane for each key, gone when it is idle. Keys match as the arguments of `singleFlight` do,
+ * and the options apply to each key on its own.
+ *
+ * @example
+ * ```ts
+ * import { KeyedLane } from "@onelane/onelane";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const accounts = new KeyedLane<string>();
+ * using _permit = await accounts.acquire("savings");
+ *
+ * assertEquals(await accounts.run("checking", () => "not blocked"), "not blocked");
+ * assertEquals(accounts.size, 1);
+ * ```
+ */
+export class KeyedLane<K = unknown> {
+  readonly #config: LaneConfig;
+  readonly #table = new KeyTable<Scheduler>();
+  readonly #lanes = new Set<Scheduler>();
+  readonly #idle = new IdleWaiters();
+
+  /** Creates a keyed lane with no keys. */
+  constructor(options?: LaneOptions) {
+    this.#config = readLaneConfig(options);
+  }
+
+  /** The number of keys that have something running or waiting. */
+  get size(): number {
+    return this.#lanes.size;
+  }
+
+  /** Runs `task` in the lane of `key`. */
+  run<T>(key: K, task: () => T, options?: CallOptions): Promise<Awaited<T>> {
+    const call = readRunConfig(this.#config, task, options);
+    return this.#enter(key, (lane) => runTask(lane, task, call)) as Promise<Awaited<T>>;
+  }
+
+  /** Waits for a slot in the lane of `key`. */
+  acquire(key: K, options?: CallOptions): Promise<Permit> {
+    const call = readCallConfig(this.#config, options);
+    return this.#enter(key, (lane) => acquire(lane, call));
+  }
+
+  /** Resolves when no key has anything running or waiting. */
+  idle(): Promise<void> {
+    return this.size ? this.#idle.wait(this.#config, this.#lanes) : Promise.resolve();
+  }
+
+  #enter<T>(key: K, call: (lane: Scheduler) => Promise<T>): Promise<T> {
+    try {
+      if (this.#config.lock) check("make call", "key", key, LOCK_KEY);
+      const entry = this.#table.find(key, true)!;
+      return call(entry.value ??= this.#open(entry, key));
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  #open(entry: Entry<Scheduler>, key: K): Scheduler {
+    const lane: Scheduler = new Scheduler(this.#config, () => {
+      if (!this.#lanes.delete(lane)) return;
+      this.#table.remove(entry);
+      if (!this.size) this.#idle.notify();
+    }, this.#config.lock && key as LockKey);
+    this.#lanes.add(lane);
+    return lane;
+  }
+}

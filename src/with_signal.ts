@@ -1,0 +1,31 @@
+import { TAKES_SIGNAL, type Work } from "./internal/invoke.ts";
+import { check, FUNCTION } from "./internal/options.ts";
+
+/**
+ * Marks a function whose first parameter is an `AbortSignal` that onelane supplies. The signal
+ * fires when nobody wants the result any more, and passes through stacked wrappers. Called outside
+ * any wrapper, the function gets a signal that never fires.
+ *
+ * @example
+ * ```ts
+ * import { Lane, RunTimeoutError, withSignal } from "@onelane/onelane";
+ * import { assertRejects } from "@std/assert";
+ * import { delay } from "@std/async";
+ *
+ * const slow = withSignal((signal) => delay(60_000, { signal }));
+ * await assertRejects(() => new Lane().run(slow, { runTimeout: 1 }), RunTimeoutError);
+ * ```
+ *
+ * @param fn The function to mark.
+ * @returns `fn` without its first parameter.
+ */
+export function withSignal<Args extends unknown[], Result, This = unknown>(
+  fn: (this: This, signal: AbortSignal, ...args: Args) => Result,
+): (this: This, ...args: Args) => Result {
+  check("mark function", "fn", fn, FUNCTION);
+  function marked(this: This, ...args: Args): Result {
+    return fn.call(this, new AbortController().signal, ...args);
+  }
+  (marked as unknown as Work)[TAKES_SIGNAL] = fn as unknown as Work;
+  return Object.defineProperty(marked, "name", { value: fn.name });
+}
