@@ -1,0 +1,148 @@
+/**
+ * A replacement for `sequentialise`.
+ *
+ * @module
+ */
+
+import { IGNORE, methodProxy } from "../internal/method_proxy.ts";
+import { FUNCTION, readOptions } from "../internal/options.ts";
+import { toTask } from "../internal/queued_function.ts";
+import { Lane } from "../lane.ts";
+
+/** What a call may end with. */
+export interface QueueOptions {
+  /**
+   * Higher runs first among those waiting.
+   *
+   * @default {0}
+   */
+  priority?: number | undefined;
+  /**
+   * The total number of tries.
+   *
+   * @default {1}
+   */
+  attempts?: number | undefined;
+}
+
+/** The queue behind a sequentialised object. */
+export interface PromiseQueue {
+  /** Queues a function among the object's methods. */
+  add<T>(fn: () => T, options?: QueueOptions): Promise<Awaited<T>>;
+  /** The number of calls that are waiting. */
+  readonly length: number;
+  /** Starts all waiting calls at once, and resolves when they have settled. Later calls wait. */
+  flush(): Promise<void>;
+}
+
+/** Options for {@linkcode sequentialise}. */
+export interface SequentialiseOptions<Ignored extends PropertyKey = PropertyKey> {
+  /**
+   * The class of the promises that methods return.
+   *
+   * @default {Promise}
+   */
+  promise?:
+    | (new (
+      executor: (resolve: (value: unknown) => void, reject: (reason: unknown) => void) => void,
+    ) => PromiseLike<unknown>)
+    | undefined;
+  /**
+   * Methods that run at once and return their own value.
+   *
+   * @default {[]}
+   */
+  ignore?: readonly Ignored[] | undefined;
+}
+
+/** The object that {@linkcode sequentialise} returns. */
+export type Sequentialised<T, Ignored extends PropertyKey = never> =
+  & {
+    // deno-lint-ignore ban-types
+    [K in keyof T]: K extends Ignored | symbol | "then" | "toJSON" | keyof Object ? T[K]
+      : T[K] extends (...args: infer Args) => infer Result
+        ? (...args: Args | [...Args, QueueOptions]) => Promise<Awaited<Result>>
+      : T[K];
+  }
+  & ("promiseQueue" extends keyof T ? unknown : { readonly promiseQueue: PromiseQueue });
+
+function isQueueOptions(value: unknown): value is QueueOptions {
+  if (typeof value !== "object" || !value) return false;
+  const prototype = Object.getPrototypeOf(value);
+  const keys = Reflect.ownKeys(value);
+  return !(prototype && Object.getPrototypeOf(prototype)) && keys.length > 0 &&
+    keys.every((key) => key === "priority" || key === "attempts");
+}
+
+function createQueue(Result: NonNullable<SequentialiseOptions["promise"]>): PromiseQueue {
+  const lane = new Lane();
+  /** The outcomes of the calls that have not started, by task. */
+  const unstarted = new Map<unknown, Promise<unknown>>();
+  // The caller gets a promise of its own, so an ignored failure is reported even after a flush.
+  const adopt = <T>(outcome: Promise<T>): Promise<T> =>
+    new Result((resolve, reject) => void outcome.then(resolve, reject)) as Promise<T>;
+  return {
+    add<T>(fn: () => T, options?: QueueOptions): Promise<Awaited<T>> {
+      let started = false;
+      const task = (): T => {
+        started = true;
+        unstarted.delete(task);
+        return fn();
+      };
+      const outcome = lane.run(task, { priority: options?.priority, attempts: options?.attempts });
+      if (!started) unstarted.set(task, outcome);
+      return adopt(outcome);
+    },
+    get length() {
+      return lane.waiting;
+    },
+    flush() {
+      // The slots given out here are kept, and later calls need all of them back.
+      lane.concurrency = Infinity;
+      lane.concurrency = 1;
+      return adopt(Promise.allSettled(unstarted.values()).then(() => {}));
+    },
+  };
+}
+
+/**
+ * A view of an object whose methods return promises and run one at a time. A call may end with
+ * `{ priority, attempts }`, beyond the method's declared parameters.
+ *
+ * @example
+ * ```ts
+ * import { sequentialise } from "@onelane/onelane/compat/sequentialise";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const lines: string[] = [];
+ * const log = sequentialise({ write: (line: string) => lines.push(line) });
+ *
+ * await Promise.all([log.write("a"), log.write("b"), log.write("c", { priority: 1 })]);
+ * assertEquals(lines, ["a", "c", "b"]);
+ * ```
+ *
+ * @param target The object whose methods are unsafe to overlap.
+ * @param options The promise class, and the methods to leave alone.
+ * @returns A proxy of `target`.
+ */
+export function sequentialise<T extends object, const Ignored extends keyof T = never>(
+  target: T,
+  options?: SequentialiseOptions<Ignored>,
+): Sequentialised<T, Ignored> {
+  const { promise = Promise, ignore } = readOptions("wrap object", options, {
+    promise: FUNCTION,
+    ignore: IGNORE,
+  });
+  const promiseQueue = createQueue(promise);
+  return methodProxy(target, ignore, (method, conceal) => (...args: unknown[]) => {
+    const hasOptions = args.length > method.length && isQueueOptions(args.at(-1));
+    const own = hasOptions ? args.pop() as QueueOptions : undefined;
+    return promiseQueue.add(toTask(method, target, args), own).then(conceal);
+  }, { promiseQueue }) as Sequentialised<T, Ignored>;
+}
+
+export default sequentialise;
+
+// What `require()` returns. The properties serve imports that a compiler turned into `require()`.
+Object.assign(sequentialise, { sequentialise, default: sequentialise });
+export { sequentialise as "module.exports" };

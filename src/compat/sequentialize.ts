@@ -1,0 +1,47 @@
+/**
+ * A replacement for `@escapace/sequentialize`.
+ *
+ * @module
+ */
+
+import { readOptions } from "../internal/options.ts";
+import { LANE_RULES } from "../internal/lane_config.ts";
+import { Lane } from "../lane.ts";
+import { serial } from "../serial.ts";
+import type { Callable } from "../types.ts";
+
+/** Options for {@linkcode sequentialize}. */
+export interface SequentializeOptions {
+  /**
+   * Whether the calls queued behind a failed one fail with its error, or go on.
+   *
+   * @default {"rejectWaiting"}
+   */
+  afterFailure?: "continue" | "rejectWaiting" | undefined;
+}
+
+/**
+ * Creates a `wrap` function. All functions that it wraps share one first-in, first-out queue.
+ *
+ * @example
+ * ```ts
+ * import { sequentialize } from "@onelane/onelane/compat/sequentialize";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const wrap = sequentialize();
+ * let total = 1;
+ * const add = wrap(async (n: number) => total = await Promise.resolve(total + n));
+ * const double = wrap(async () => total = await Promise.resolve(total * 2));
+ * assertEquals(await Promise.all([add(2), double()]), [3, 6]);
+ * ```
+ *
+ * @param options What a failure does to the queue.
+ * @returns The `wrap` function.
+ */
+export function sequentialize(options?: SequentializeOptions): <T>(fn: T) => T {
+  const given = readOptions("create lane", options, { afterFailure: LANE_RULES.afterFailure! });
+  const lane = new Lane({ afterFailure: "rejectWaiting", ...given });
+  return <T>(fn: T) => serial(fn as Callable, { lane }) as T;
+}
+
+export default sequentialize;

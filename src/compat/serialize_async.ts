@@ -1,0 +1,36 @@
+/**
+ * A replacement for `serialize-async`.
+ *
+ * @module
+ */
+
+import { series } from "../series.ts";
+
+/**
+ * Runs steps of the form `(mem, next, fail)` one after another, and resolves with the last `mem`.
+ *
+ * @example
+ * ```ts
+ * import { serialize } from "@onelane/onelane/compat/serialize-async";
+ * import { assertEquals } from "@std/assert";
+ *
+ * assertEquals(await serialize(1, [(mem, next) => next(mem + 1)]), 2);
+ * ```
+ *
+ * @param init What the first step gets.
+ * @param steps The steps. The array is left unchanged.
+ * @returns A native promise.
+ */
+export function serialize<Mem>(
+  init: Mem,
+  steps:
+    readonly ((mem: Mem, next: (mem?: Mem) => void, fail: (error?: unknown) => void) => unknown)[],
+): Promise<Mem> {
+  return series(init, steps);
+}
+
+export default serialize;
+
+// What `require()` returns. The properties serve imports that a compiler turned into `require()`.
+Object.assign(serialize, { serialize, default: serialize });
+export { serialize as "module.exports" };
