@@ -1,0 +1,145 @@
+// What the server locks have in common: polling for a lease, renewing it, and knowing its end.
+
+import type { LockHold, LockRequest } from "../lock.ts";
+import { deferred } from "./deferred.ts";
+import { readOptions, type Rule } from "./options.ts";
+import { startTimer } from "./timer.ts";
+import { watch } from "./watch.ts";
+
+export interface Timing {
+  lease: number;
+  pollInterval: number;
+}
+
+/** One try for a lease. The methods resolve with whether the server counted it as ours. */
+export interface Claim {
+  take(): Promise<boolean>;
+  renew(): Promise<boolean>;
+  release(): Promise<boolean>;
+  /** Cleans up when the state on the server is in doubt, without waiting. Never throws. */
+  discard(): void;
+}
+
+/** A task's outcome waits for its release, so a server that does not answer must not hold it up. */
+const RELEASE_TIMEOUT = 1000;
+
+const MILLISECONDS: Rule = [
+  "number",
+  "an integer from 1 to 2147483647",
+  (ms: number) => Number.isInteger(ms) && ms > 0 && ms < 2 ** 31,
+];
+
+export function readTiming(options: { [K in keyof Timing]?: number | undefined } = {}): Timing {
+  const given = readOptions("create lock", options, {
+    lease: MILLISECONDS,
+    pollInterval: MILLISECONDS,
+  });
+  return { lease: given.lease ?? 10_000, pollInterval: given.pollInterval ?? 20 };
+}
+
+function within<T>(ms: number, answer: Promise<T>): Promise<T> {
+  const { promise, resolve, reject } = deferred<T>();
+  const cancel = startTimer(ms, () => reject(new Error(`The server gave no answer in ${ms} ms`)));
+  answer.then(resolve, reject).finally(cancel);
+  return promise;
+}
+
+async function pause(waitTimeout: number, signal: AbortSignal): Promise<void> {
+  if (!signal.aborted) {
+    await new Promise((resolve) => watch({ signal, waitTimeout }, "waitTimeout", resolve));
+  }
+}
+
+/** Polls with a new claim each time. `open` is given what to call if a connection breaks. */
+export async function acquireLease(
+  { lease, pollInterval }: Timing,
+  { signal, onLost }: LockRequest,
+  open: (onBroken: (cause: unknown) => void) => Claim | Promise<Claim>,
+): Promise<LockHold> {
+  for (;;) {
+    signal.throwIfAborted();
+    const broken = deferred();
+    const claim = await open(broken.resolve);
+    const askedAt = performance.now();
+    try {
+      if (await within(lease, claim.take())) {
+        return await keep(claim, lease, askedAt, broken.promise, onLost);
+      }
+    } catch (error) {
+      claim.discard();
+      throw error;
+    }
+    // Jitter keeps contenders from polling in step.
+    await pause(pollInterval * (0.5 + Math.random()), signal);
+  }
+}
+
+/**
+ * Renews `claim` until it is released or lost. A lease is counted from when it was asked for, so
+ * this process gives it up no later than the server does.
+ */
+async function keep(
+  claim: Claim,
+  lease: number,
+  askedAt: number,
+  broken: Promise<unknown>,
+  onLost: (cause: unknown) => void,
+): Promise<LockHold> {
+  // A slow grant may have used up the lease, and a task must not start on what is left of it.
+  if (performance.now() - askedAt > lease / 3) {
+    askedAt = performance.now();
+    if (!await within(lease, claim.renew())) throw new Error("The lease ran out before its grant");
+  }
+  let held = true;
+  let expiresAt: number;
+  let lastError: unknown;
+  let cancelExpiry: (() => void) | undefined;
+  let cancelRenewal: (() => void) | undefined;
+
+  function stop(): void {
+    held = false;
+    cancelExpiry?.();
+    cancelRenewal?.();
+  }
+
+  function lose(cause: unknown): void {
+    if (!held) return;
+    stop();
+    claim.discard();
+    onLost(cause);
+  }
+
+  const expire = (): void => lose(new Error("The lease ran out", { cause: lastError }));
+  const disowned = (): Error => new Error("The server no longer counts the lock as ours");
+
+  function extend(from: number): void {
+    expiresAt = from + lease;
+    cancelExpiry?.();
+    cancelExpiry = startTimer(Math.max(0, expiresAt - performance.now()), expire);
+    cancelRenewal = startTimer(lease / 3, renew);
+  }
+
+  function renew(): void {
+    const from = performance.now();
+    claim.renew().then((ours) => ours ? held && extend(from) : lose(disowned()), (error) => {
+      lastError = error;
+      if (held) cancelRenewal = startTimer(lease / 10, renew);
+    });
+  }
+
+  extend(askedAt);
+  broken.then(lose);
+  return {
+    async release() {
+      // After a freeze, the task may end before any timer has had its turn.
+      if (performance.now() >= expiresAt) expire();
+      if (!held) return;
+      stop();
+      try {
+        if (!await within(RELEASE_TIMEOUT, claim.release())) onLost(disowned());
+      } catch {
+        claim.discard();
+      }
+    },
+  };
+}
