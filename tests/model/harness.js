@@ -1,0 +1,147 @@
+// Drives an implementation and its model through one schedule, and compares them at every step.
+import { assertEquals } from "@std/assert";
+
+/** The model's side of promises and timers: what is due, in order. */
+export class World {
+  now = 0;
+  jobs = [];
+  timers = [];
+  /** What the model expects: each call's outcome, and each run as `{ id, aborted }`. */
+  outcomes = [];
+  runs = [];
+  /** For each signal, the callbacks to run when it aborts; `null` once it has. */
+  signals = [[], [], []];
+
+  after(ms, fire) {
+    const timer = { due: this.now + ms, fire };
+    if (ms !== undefined) this.timers.push(timer);
+    return () => this.timers = this.timers.filter((other) => other !== timer);
+  }
+
+  tick(ms) {
+    const end = this.now + ms;
+    for (;;) {
+      const timer = this.timers.filter(({ due }) => due <= end).sort((a, b) => a.due - b.due)[0];
+      if (!timer) break;
+      this.timers.splice(this.timers.indexOf(timer), 1);
+      this.now = timer.due;
+      timer.fire();
+    }
+    this.now = end;
+  }
+
+  abort(index) {
+    const callbacks = this.signals[index];
+    this.signals[index] = null;
+    callbacks?.forEach((callback) => callback(`abort ${index}`));
+  }
+
+  /** Registers a caller's signal. If it has aborted already, says so and calls back at once. */
+  onAbort(index, callback) {
+    if (this.signals[index] === null) return callback(`abort ${index}`), true;
+    this.signals[index]?.push(callback);
+  }
+
+  settle(id, outcome) {
+    if (this.outcomes[id] === "pending") this.outcomes[id] = outcome;
+  }
+
+  /** Starts a run. `onEnd(ok, outcome)` is called in a job after the schedule has ended it. */
+  start(id, onEnd) {
+    const run = { id, aborted: false, onEnd };
+    this.runs.push(run);
+    return run;
+  }
+}
+
+/** The implementation's side. */
+class Probe {
+  outcomes = [];
+  runs = [];
+  controllers = [];
+
+  signal(index) {
+    return index === undefined ? undefined : this.controller(index).signal;
+  }
+
+  controller(index) {
+    return this.controllers[index] ??= new AbortController();
+  }
+
+  start(id, signal) {
+    return new Promise((resolve, reject) => this.runs.push({ id, signal, resolve, reject }));
+  }
+
+  follow(id, promise) {
+    promise.then(
+      (value) => this.outcomes[id] = `ok ${value}`,
+      (error) => this.outcomes[id] = `failed ${error.name ?? error}`,
+    );
+  }
+}
+
+/**
+ * `create(world, probe)` returns the subject: a method for each of its own commands, `compare()`
+ * for its counts, `drain()` to lift whatever holds work back, and `isEmpty()`.
+ */
+export async function play(create, schedule, time) {
+  const [world, probe] = [new World(), new Probe()];
+  const subject = create(world, probe);
+  const open = () => world.runs.filter((run) => !run.ended);
+
+  const common = {
+    end({ pick, ok }) {
+      const run = open()[pick % open().length];
+      if (!run) return;
+      const index = world.runs.indexOf(run);
+      run.ended = true;
+      world.jobs.push(() => run.onEnd(ok, `${ok ? "ok" : "failed"} run ${index}`));
+      probe.runs[index][ok ? "resolve" : "reject"](`run ${index}`);
+    },
+    abort({ signal }) {
+      world.abort(signal);
+      probe.controller(signal).abort(`abort ${signal}`);
+    },
+    tick({ ms }) {
+      world.tick(ms);
+      time.tick(ms);
+    },
+  };
+
+  function compare() {
+    assertEquals(
+      probe.runs.map((run) => `${run.id} ${run.signal?.aborted ?? "unmarked"}`).join(),
+      world.runs.map((run) => `${run.id} ${run.marked ? run.aborted : "unmarked"}`).join(),
+    );
+    subject.compare();
+  }
+
+  async function flush() {
+    let ticks = 8;
+    for (; world.jobs.length; ticks++) world.jobs.shift()();
+    while (ticks--) await undefined;
+    compare();
+    assertEquals(probe.outcomes.join(), world.outcomes.join());
+  }
+
+  for (const command of schedule) {
+    const id = world.outcomes.length;
+    world.outcomes[id] = probe.outcomes[id] = /call|idle/.test(command.type) ? "pending" : "";
+    (common[command.type] ?? subject[command.type])(command, id);
+    compare();
+    if (command.flush) await flush();
+  }
+
+  do {
+    subject.drain?.();
+    while (open().length) common.end({ pick: 0, ok: true });
+    await flush();
+    if (!open().length && world.timers.length) common.tick({ ms: 1 });
+  } while (open().length || world.timers.length || world.jobs.length || subject.hasPermits?.());
+  await flush();
+  assertEquals([probe.outcomes.includes("pending"), subject.isEmpty(), time.next()], [
+    false,
+    true,
+    false,
+  ]);
+}

@@ -1,0 +1,190 @@
+import { assert, assertEquals, assertRejects, assertStrictEquals, assertThrows } from "@std/assert";
+import { describe, it } from "@std/testing/bdd";
+import { Buffer } from "node:buffer";
+import vm from "node:vm";
+import { KeyLimitError, singleFlight, StructuralMap } from "../../mod.ts";
+
+function cycle(label) {
+  const node = { label, children: [] };
+  node.children.push({ parent: node });
+  return node;
+}
+function nest(levels) {
+  let value = 0;
+  while (levels--) value = [value];
+  return value;
+}
+function chain(closeAt) {
+  const nodes = [{}, {}];
+  nodes[0].next = nodes[1];
+  nodes[1].next = nodes[closeAt];
+  return nodes[0];
+}
+class Point {
+  x = 1;
+}
+const [s1, s2, registered] = [Symbol("s"), Symbol("s"), Symbol.for("s")];
+const long = "x".repeat(40_000);
+const bytes = (...values) => new Uint8Array(values);
+const point = new Point();
+const twice = (make) => [make(), make()];
+
+const SAME = {
+  "NaN": [[NaN], [NaN]],
+  "0 and -0": [{ a: 0 }, { a: -0 }],
+  "bigints": [2n ** 80n, 2n ** 80n],
+  "long strings": [`${long}a`, `${long}a`],
+  "property order": [{ a: 1, b: { c: 2, d: 3 } }, { b: { d: 3, c: 2 }, a: 1 }],
+  "a null prototype": [Object.assign(Object.create(null), { a: 1 }), { a: 1 }],
+  "another realm": [vm.runInNewContext("({ a: [new Date(1)] })"), { a: [new Date(1)] }],
+  "symbol order": [{ [s1]: 1, [s2]: 2, [registered]: 3 }, { [registered]: 3, [s2]: 2, [s1]: 1 }],
+  "hidden properties": [Object.defineProperties({}, { a: { value: 1 }, [s1]: { value: 1 } }), {}],
+  "a hole": [new Array(1), [undefined]],
+  "a repeated object": [Array(2).fill({ a: 1 }), [{ a: 1 }, { a: 1 }]],
+  "maps": twice(() => new Map([[{ a: 1 }, [2]]])),
+  "sets": twice(() => new Set([{ a: 1 }, 2])),
+  "dates": twice(() => new Date(5)),
+  "invalid dates": twice(() => new Date(NaN)),
+  "patterns": twice(() => /a/g),
+  "URLs": twice(() => new URL("https://example.com/a")),
+  "search parameters": twice(() => new URLSearchParams("a=1&b=2")),
+  "headers": [new Headers({ a: "1", B: "2" }), new Headers({ b: "2", a: "1" })],
+  "array buffers": twice(() => bytes(1, 2).buffer),
+  "the bytes viewed": [bytes(9, 1, 2, 9).subarray(1, 3), bytes(1, 2)],
+  "buffers": twice(() => Buffer.from("ab")),
+  "data views": [new DataView(bytes(9, 1).buffer, 1), new DataView(bytes(1).buffer)],
+  "cycles": twice(() => cycle("a")),
+  "one instance": [{ point }, { point }],
+  "1,000 levels": twice(() => nest(1000)),
+};
+
+const DIFFERENT = {
+  "1 and '1'": [1, "1"],
+  "1 and 1n": [[1], [1n]],
+  "'1' and 1n": ["1", 1n],
+  "null and undefined": [[null], [undefined]],
+  "the high bits of bigints": [2n ** 80n, 2n ** 81n],
+  "the end of long strings": [`${long}a`, `${long}b`],
+  "an undefined property": [{ a: undefined }, {}],
+  "nesting": [[[1], 2], [[1, 2]]],
+  "an array and an object": [[], {}],
+  "names that join alike": [{ "a,b": 1, c: 1 }, { a: 1, "b,c": 1 }],
+  "an own __proto__": [JSON.parse('{"__proto__":1}'), {}],
+  "symbol keys": [{ [s1]: 1 }, { [s2]: 1 }],
+  "symbol values": [{ [s1]: 1, [s2]: 2 }, { [s1]: 2, [s2]: 1 }],
+  "where a symbol key sits": [{ [s1]: {}, a: 1 }, { a: { [s1]: 1 } }],
+  "map order": [new Map([[1, 1], [2, 2]]), new Map([[2, 2], [1, 1]])],
+  "a set and an array": [new Set([1]), [1]],
+  "where a set ends": [new Set([new Set([1]), 2]), new Set([new Set([1, 2])])],
+  "a date and its time": [new Date(5), 5],
+  "flags": [/a/g, /a/i],
+  "lastIndex": [/a/g, Object.assign(/a/g, { lastIndex: 1 })],
+  "a URL and its text": [new URL("https://example.com/"), "https://example.com/"],
+  "parameter order": [new URLSearchParams("a=1&b=2"), new URLSearchParams("b=2&a=1")],
+  "header values": [new Headers({ a: "1" }), new Headers({ a: "2" })],
+  "view types": [bytes(1), new Int8Array([1])],
+  "Buffer and Uint8Array": [Buffer.from([1]), bytes(1)],
+  "the last of many bytes": [new Uint8Array(20_000), new Uint8Array(20_000).fill(1, -1)],
+  "what is in a cycle": [cycle("a"), cycle("b")],
+  "where a cycle closes": [chain(0), chain(1)],
+  "functions": twice(() => () => {}),
+  "instances": twice(() => new Point()),
+  "inherited properties": [Object.create({ a: 1 }), Object.create({ a: 2 })],
+  "children of a bare object": twice(() => Object.create(Object.create(null))),
+  "errors": twice(() => new Error("a")),
+  "boxed numbers": twice(() => Object(1)),
+  "requests": twice(() => new Request("https://example.com/")),
+  "blobs": twice(() => new Blob(["a"])),
+};
+for (const Base of [Object, Array, Map, Set, Date, RegExp, Uint8Array, URLSearchParams, Headers]) {
+  const { [Base.name]: Namesake } = { [Base.name]: class extends Base {} };
+  DIFFERENT[`subclasses of ${Base.name}`] = twice(() => new Namesake());
+}
+
+describe("argument matching", () => {
+  for (const [cases, expected] of [[SAME, true], [DIFFERENT, false]]) {
+    for (const [name, [a, b]] of Object.entries(cases)) {
+      it(`${expected ? "matches" : "tells apart"}: ${name}`, () => {
+        const echo = singleFlight(() => {});
+        assertEquals(echo(a) === echo(b), expected);
+        assertEquals(echo(0, a) === echo(0, b), expected);
+        assertEquals(new StructuralMap().set(a, 1).has(b), expected);
+      });
+    }
+  }
+
+  it("tells argument lists apart by length", () => {
+    const f = singleFlight(() => {});
+    const lists = [[], [undefined], [undefined, undefined], [[]], [1, 2], [[1, 2]]];
+    assertEquals(new Set([...lists, ...lists].map((args) => f(...args))).size, lists.length);
+  });
+
+  it("takes a snapshot at the call", async () => {
+    const f = singleFlight(() => {});
+    const key = { list: [1], data: bytes(1), at: new Date(1) };
+    const first = f(key);
+    key.list[0] = key.data[0] = key.at.setTime(2);
+    assert(f(key) !== first);
+    assertStrictEquals(f({ list: [1], data: bytes(1), at: new Date(1) }), first);
+    await first;
+    assertEquals(f.size, 0);
+  });
+
+  it("rejects only the call whose getter throws", async () => {
+    const f = singleFlight(() => "ok");
+    const other = f({ a: 1 });
+    const key = Object.defineProperty({}, "a", { enumerable: true, get: () => JSON.parse("{") });
+    await assertRejects(() => f(key), SyntaxError);
+    assertEquals([await other, await f({ a: 1 }), f.size], ["ok", "ok", 0]);
+  });
+
+  it("survives a getter that calls the wrapper, or clears it", () => {
+    for (const disturb of [(f) => f({ z: [1, 2, 3], y: {} }), (f) => f.clear()]) {
+      const f = singleFlight(() => {});
+      f("other");
+      const get = () => (disturb(f), 2);
+      const first = f(Object.defineProperty({ a: 1, c: 3 }, "b", { enumerable: true, get }));
+      assertStrictEquals(f({ a: 1, b: 2, c: 3 }), first);
+    }
+  });
+
+  it("matches across more shapes than it remembers", () => {
+    const map = new StructuralMap();
+    for (let i = 0; i < 200; i++) map.set({ id: 1, [`k${i}`]: 2 }, i);
+    for (let i = 0; i < 200; i++) assertEquals(map.get({ [`k${i}`]: 2, id: 1 }), i);
+  });
+
+  it("rejects oversized arguments and stays usable", async () => {
+    let doubling = [];
+    for (let i = 0; i < 60; i++) doubling = [doubling, doubling];
+    const megabyte = new Uint8Array(2 ** 20);
+    const f = singleFlight(() => "ok");
+    for (
+      const [key, limit] of [
+        [nest(1001), "1,000 levels"],
+        [nest(100_000), "1,000 levels"],
+        [new Array(1_000_001), "1,000,000 values"],
+        [new Array(2 ** 32 - 1), "1,000,000 values"],
+        [doubling, "1,000,000 values"],
+        [new ArrayBuffer(2 ** 26 + 1), "64 MiB"],
+        [[megabyte, new Uint8Array(2 ** 26)], "64 MiB"],
+      ]
+    ) {
+      const error = await assertRejects(() => f(key), KeyLimitError, limit);
+      assert(error.message.includes('"key" option'));
+      assertThrows(() => new StructuralMap().set(key, 1), KeyLimitError);
+    }
+    assertEquals([await f(new Array(999_999)), f.size], ["ok", 0]);
+  });
+});
+
+describe("StructuralMap", () => {
+  it("is a collection", () => {
+    const map = new StructuralMap().set({ a: 1 }, "x").set(2, undefined).set({ a: 1 }, "y");
+    assertEquals([map.size, [...map.values()]], [2, ["y", undefined]]);
+    assertEquals([map.has(2), map.has(3), map.get({ a: 2 })], [true, false, undefined]);
+    assertEquals([map.delete({ a: 1 }), map.delete({ a: 1 }), map.size], [true, false, 1]);
+    map.clear();
+    assertEquals([map.size, map.has(2), [...map.values()]], [0, false, []]);
+  });
+});

@@ -1,0 +1,55 @@
+// Tools for controlling the order of events in a test.
+import { FakeTime } from "@std/testing/time";
+import { setImmediate } from "node:timers";
+import { deferred } from "../../src/internal/deferred.ts";
+
+export { deferred };
+
+/** Lets every pending promise callback run. Fake time does not affect it. */
+export const flush = () => new Promise((resolve) => setImmediate(resolve));
+
+/** A function whose runs end when the test says so. `runs` has `{ receiver, args, resolve, reject }`. */
+export function manual() {
+  const runs = [];
+  function work(...args) {
+    const run = { receiver: this, args, ...deferred() };
+    runs.push(run);
+    return run.promise;
+  }
+  return { work, runs };
+}
+
+/** Follows a promise: `state` is "pending", "resolved" or "rejected", with its `value`. */
+export function track(promise) {
+  const tracked = { state: "pending", value: undefined };
+  promise.then(
+    (value) => Object.assign(tracked, { state: "resolved", value }),
+    (value) => Object.assign(tracked, { state: "rejected", value }),
+  );
+  return tracked;
+}
+
+/** A test body that is given fake time. */
+export const withFakeTime = (body) => async () => {
+  const time = new FakeTime();
+  try {
+    await body(time);
+  } finally {
+    time.restore();
+  }
+};
+
+/** A controller whose signal's `listeners` is the number that it has now. */
+export function countingController() {
+  const controller = new AbortController();
+  const { signal } = controller;
+  const listeners = new Set();
+  for (const [method, change] of [["addEventListener", "add"], ["removeEventListener", "delete"]]) {
+    signal[method] = (type, listener) => {
+      listeners[change](listener);
+      EventTarget.prototype[method].call(signal, type, listener);
+    };
+  }
+  Object.defineProperty(signal, "listeners", { get: () => listeners.size });
+  return controller;
+}
