@@ -173,6 +173,6 @@ export class Lane {
   clear(reason: unknown = new LaneClearedError("Cannot start call: the lane was cleared")): void {
     const { config, holders } = this.#scheduler;
     this.#scheduler.refuseWaiting(reason);
-    if (config.lock) holders!.forEach((turn) => turn.unstarted && turn.leave(reason));
+    if (config.lock) holders!.forEach((turn) => turn.started || turn.leave(reason));
   }
 }

@@ -60,7 +60,7 @@ async function run<State>(
 ): Promise<State> {
   let outcome = deferred<unknown[]>();
   throwIfLeft(config);
-  const unwatch = watch(config, undefined, (reason) => outcome.reject(reason));
+  const unwatch = watch(config, "waitTimeout", (reason) => outcome.reject(reason));
   try {
     for (const step of steps) {
       const { promise, resolve, reject } = outcome = deferred<unknown[]>();
@@ -77,6 +77,6 @@ async function run<State>(
     }
     return state;
   } finally {
-    unwatch();
+    unwatch?.();
   }
 }

@@ -1,5 +1,10 @@
-/** Any function. */
-export type Callable = (...args: never[]) => unknown;
+/**
+ * Any function. The two signatures differ so that the compiler takes neither as a hint, which
+ * would turn the type parameters of a generic function into `never`.
+ */
+export type Callable =
+  | ((...args: never[]) => unknown)
+  | ((this: never, ...args: never[]) => unknown);
 
 /**
  * `F` as a function that returns a promise. One that already does is kept as it is, generics and

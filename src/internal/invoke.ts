@@ -1,9 +1,10 @@
-import type { Callable } from "../types.ts";
-
 /** Where a function that can be aborted keeps its variant that takes the signal first. */
 export const TAKES_SIGNAL: unique symbol = Symbol();
 
-export type Work = Callable & { [TAKES_SIGNAL]?: Callable };
+export interface Work {
+  (...args: never[]): unknown;
+  [TAKES_SIGNAL]?: Work;
+}
 
 /** Calls `fn` now and never throws. `signal` is given, after `args`, only to work that takes one. */
 export function invoke(

@@ -13,8 +13,10 @@ export interface Entry<V> {
   /** A leaf's whole key, unless it is a single token. */
   tokens: unknown[] | undefined;
   /** A branch's nodes, by their token at `position`. */
-  children: Map<unknown, Entry<V>> | undefined;
+  children: Map<unknown, Entry<V> | undefined> | undefined;
   position: number;
+  /** How many of `children` are not `undefined`. */
+  count: number;
   parent: Entry<V> | undefined;
   /** The key of this node among its parent's children. */
   token: unknown;
@@ -25,12 +27,35 @@ function createNode<V>(
   children?: Entry<V>["children"],
   position = 0,
 ): Entry<V> {
-  return { value: undefined, tokens, children, position, parent: undefined, token: undefined };
+  return {
+    value: undefined,
+    tokens,
+    children,
+    position,
+    count: 0,
+    parent: undefined,
+    token: undefined,
+  };
 }
 
 function attach<V>(node: Entry<V>, parent: Entry<V>, token: unknown): Entry<V> {
   (node.parent = parent).children!.set(node.token = token, node);
+  parent.count++;
   return node;
+}
+
+/**
+ * V8 leaves a deleted entry in its hash chain until the Map is resized, so one key that comes and
+ * goes in a large Map gets slower every time. Large Maps therefore keep the key, without a node,
+ * and are rebuilt when most keys have none.
+ */
+function detach<V>(parent: Entry<V>, token: unknown): void {
+  const children = parent.children!;
+  if (children.size < 64) children.delete(token);
+  else if (children.set(token, undefined).size > 8 * parent.count) {
+    parent.children = new Map();
+    children.forEach((node, key) => node && parent.children!.set(key, node));
+  }
 }
 
 /** Entries by structural key. An entry can be removed without its key, which may have changed. */
@@ -61,8 +86,7 @@ export class KeyTable<V> {
     // V8 keeps what a Map once held through many minor collections, so leave it little to keep.
     entry.value = entry.tokens = undefined;
     for (; entry.parent; entry = entry.parent) {
-      entry.parent.children!.delete(entry.token);
-      if (entry.parent.children!.size) return;
+      if (--entry.parent.count) return detach(entry.parent, entry.token);
     }
     // For the same reason, an empty tree starts over with a new Map.
     if (entry === this.#lists) this.#lists = this.#flattener = undefined;
@@ -81,7 +105,7 @@ export class KeyTable<V> {
     const length = flattener.flatten(key, depth);
     const entry = this.#findTokens(depth, tokens, length, create);
     for (let i = 0; i < length; i++) tokens[i] = undefined;
-    if (this.#lists!.children!.size) this.#flattener = flattener;
+    if (this.#lists!.count) this.#flattener = flattener;
     return entry;
   }
 
@@ -102,6 +126,8 @@ export class KeyTable<V> {
       while (i < length && (Object.is(tokens[i], known[i]) || tokens[i] === known[i])) i++;
       if (i === length) return node;
       if (!create) return;
+      // The leaf gives its place to a branch, and moves below it.
+      parent.count--;
       parent = attach(createNode(undefined, new Map(), i), parent, token);
       attach(node, parent, known[i]);
       token = tokens[i];

@@ -9,6 +9,7 @@ import { onWorkers, WORKER_RULES } from "./workers.ts";
 export interface LaneConfig extends LaneOptions {
   concurrency: number;
   maxWaiting: number;
+  defaults: CallOptions | undefined;
   /** Whether a call without options can go without a `Turn`. */
   plain: boolean;
 }
@@ -66,13 +67,12 @@ export function readLaneConfig(options: LaneOptions | undefined): LaneConfig {
   checkConcurrency(action, concurrency, own);
   if (own.rejectNested) requireAsyncContext();
   const plain = !(onWorkers || defaults || own.lock || own.rejectNested || own.waitUntil);
-  return { concurrency, maxWaiting, plain, ...own, ...defaults };
+  return { concurrency, maxWaiting, defaults, plain, ...own };
 }
 
-export function readCallConfig(lane: LaneConfig, options: CallOptions | undefined): CallConfig {
-  return options === undefined
-    ? lane
-    : { ...lane, ...readOptions("make call", options, CALL_RULES) };
+export function readCallConfig({ defaults }: LaneConfig, options?: CallOptions): CallConfig {
+  const own = readOptions("make call", options, CALL_RULES);
+  return defaults ? { ...defaults, ...own } : own;
 }
 
 /** Checks a call of `run`. Returns `undefined` if it can go without a `Turn`. */

@@ -1,4 +1,4 @@
-import type { Callable } from "../types.ts";
+import type { Work } from "./invoke.ts";
 import { check, type Rule } from "./options.ts";
 
 export const IGNORE: Rule = ["object", "an array", Array.isArray];
@@ -17,15 +17,15 @@ function isProtocol(name: string | symbol): boolean {
 export function methodProxy(
   target: object,
   ignore: readonly PropertyKey[] | undefined,
-  queue: (method: Callable, conceal: (result: unknown) => unknown) => Callable,
+  queue: (method: Work, conceal: (result: unknown) => unknown) => Work,
   extras?: Record<PropertyKey, unknown>,
 ): object {
   check("wrap object", "target", target, ["object function", "an object"]);
   const ignored = new Set(ignore?.map((name) => typeof name === "number" ? `${name}` : name));
-  const queued = new WeakMap<Callable, Callable>();
-  const direct = new WeakMap<Callable, Callable>();
+  const queued = new WeakMap<Work, Work>();
+  const direct = new WeakMap<Work, Work>();
   const conceal = (result: unknown): unknown => result === target ? proxy : result;
-  const bind = (method: Callable): Callable =>
+  const bind = (method: Work): Work =>
     new Proxy(method, { apply: (_, __, args) => conceal(Reflect.apply(method, target, args)) });
 
   // A proxy must report a frozen object's own methods unchanged, so it stands on an empty one.

@@ -31,7 +31,7 @@ export function tryAcquire(scheduler: Scheduler): Permit | undefined {
   }
   let permit: Permit | undefined;
   if (scheduler.hasFreeSlot) {
-    const turn = new Turn(scheduler, config);
+    const turn = new Turn(scheduler, {});
     turn.seize(() => permit = permitFor(turn));
   } else {
     // Nobody else may come to find that the holder's request has ended.

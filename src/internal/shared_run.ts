@@ -46,7 +46,7 @@ export class SharedRun {
     let left = false;
     const hear = (ok: boolean, outcome: unknown): void => {
       callers.delete(hear);
-      unwatch();
+      unwatch?.();
       stay?.resolve();
       if (!ok) reject(outcome);
       else resolve(config.clone ? invoke(config.clone, undefined, [outcome]) : outcome);

@@ -2,7 +2,8 @@
 const LONGEST_DELAY = 2 ** 31 - 1;
 
 /** Calls `callback` after `ms`, however long; `Infinity` sets no timer. Returns the canceller. */
-export function startTimer(ms: number, callback: () => void): () => void {
+export function startTimer(ms: number, callback: () => void): (() => void) | undefined {
+  if (ms === Infinity) return;
   let timer: ReturnType<typeof setTimeout> | undefined;
   const wait = (left: number): void => {
     timer = setTimeout(() => {
@@ -12,7 +13,7 @@ export function startTimer(ms: number, callback: () => void): () => void {
       else callback();
     }, Math.min(left, LONGEST_DELAY));
   };
-  if (ms < Infinity) wait(ms);
+  wait(ms);
   return () => {
     clearTimeout(timer);
     timer = undefined;

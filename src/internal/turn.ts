@@ -26,6 +26,8 @@ export class Turn {
   stay: Stay | undefined;
   /** Whether user code has the slot. Set by the owner of the turn, who must then call `finish`. */
   busy = false;
+  /** Whether the wait for the slot and the lock is over. */
+  started = false;
   /** Whether the caller has stopped waiting. */
   left = false;
   /** Is aborted when the caller leaves. Set by the owner of the turn. */
@@ -91,6 +93,7 @@ export class Turn {
     const start = (): void => {
       if (!this.#isWanted()) return;
       this.#unwatch?.();
+      this.started = true;
       onStart();
     };
     this.#phase = HOLDING;
@@ -130,11 +133,6 @@ export class Turn {
     this.aborter?.abort(reason);
     if (!this.busy) this.finish(false, reason);
   };
-
-  /** Whether the turn has a slot, but no user code has run in it. */
-  get unstarted(): boolean {
-    return this.#phase < RELEASING && !this.busy && !this.cancelRetry;
-  }
 
   /** Releases the lock, then the slot, and then tells the caller. Only the first call counts. */
   finish(ok: boolean, outcome?: unknown): void {

@@ -14,7 +14,7 @@ export interface WatchOptions extends WaitOptions {
   outer?: AbortSignal | undefined;
 }
 
-/** Is told the reason to reject with, and the option that caused it. */
+/** Is told the reason to reject with, and the option that caused it unless that is `signal`. */
 export type Leave = (reason: unknown, option?: keyof WatchOptions) => void;
 
 export const SIGNAL: Rule = [
@@ -33,11 +33,15 @@ function notify(event: Event): void {
 
 function onAbort(signal: AbortSignal, callback: () => void): () => void {
   const callbacks = watchers.get(signal) ?? new Set();
-  watchers.set(signal, callbacks);
-  if (!callbacks.size) signal.addEventListener("abort", notify);
+  if (!callbacks.size) {
+    watchers.set(signal, callbacks);
+    signal.addEventListener("abort", notify);
+  }
   callbacks.add(callback);
   return () => {
-    if (callbacks.delete(callback) && !callbacks.size) signal.removeEventListener("abort", notify);
+    if (!callbacks.delete(callback) || callbacks.size) return;
+    watchers.delete(signal);
+    signal.removeEventListener("abort", notify);
   };
 }
 
@@ -49,29 +53,29 @@ export function throwIfLeft(options: WatchOptions | undefined): void {
 
 /**
  * Calls `leave` at most once: when a signal aborts, or when the timeout named by `limit` passes.
- * Returns the function that stops watching.
+ * Returns the function that stops watching, if there is anything to watch.
  */
 export function watch(
   options: WatchOptions,
-  limit: "waitTimeout" | "runTimeout" | undefined,
+  limit: "waitTimeout" | "runTimeout",
   leave: Leave,
-): () => void {
-  const stops: (() => void)[] = [];
-  const stop = (): void => stops.forEach((stopOne) => stopOne());
+): (() => void) | undefined {
+  const { signal, outer, [limit]: ms = Infinity } = options;
+  if (!signal && !outer && ms === Infinity) return;
   const fire: Leave = (reason, option) => {
     stop();
     leave(reason, option);
   };
-  for (const option of ["signal", "outer"] as const) {
-    const signal = options[option];
-    if (signal) stops.push(onAbort(signal, () => fire(signal.reason, option)));
-  }
-  const ms = limit && options[limit];
-  if (ms !== undefined) {
+  const stopSignal = signal && onAbort(signal, () => fire(signal.reason));
+  const stopOuter = outer && onAbort(outer, () => fire(outer.reason, "outer"));
+  const stopTimer = startTimer(ms, () => {
     const Timeout = limit === "runTimeout" ? RunTimeoutError : WaitTimeoutError;
-    stops.push(startTimer(ms, () => {
-      fire(new Timeout(`Cannot finish call: "${limit}" of ${ms} ms has passed`), limit);
-    }));
-  }
+    fire(new Timeout(`Cannot finish call: "${limit}" of ${ms} ms has passed`), limit);
+  });
+  const stop = (): void => {
+    stopSignal?.();
+    stopOuter?.();
+    stopTimer?.();
+  };
   return stop;
 }

@@ -179,6 +179,22 @@ describe("argument matching", () => {
 });
 
 describe("StructuralMap", () => {
+  it("finds what stays while many keys come and go", () => {
+    for (const keyFor of [(i) => i, (i) => [i]]) {
+      const map = new StructuralMap();
+      const ids = Array.from({ length: 1000 }, (_, i) => i);
+      for (const i of ids) map.set(keyFor(i), i);
+      for (const kept of [2, 20, 1000]) {
+        for (const i of ids) if (i % kept) map.delete(keyFor(i));
+        map.set(keyFor(1), 1);
+        assertEquals(
+          ids.filter((i) => map.has(keyFor(i))),
+          ids.filter((i) => i === 1 || !(i % kept)),
+        );
+      }
+    }
+  });
+
   it("is a collection", () => {
     const map = new StructuralMap().set({ a: 1 }, "x").set(2, undefined).set({ a: 1 }, "y");
     assertEquals([map.size, [...map.values()]], [2, ["y", undefined]]);
