@@ -1,0 +1,58 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { build } from "esbuild";
+
+/**
+ * Serves a Worker module in workerd on loopback, without `nodejs_compat`. "onelane" resolves to the
+ * built package. Its `fetch` reaches the loopback port `upstream`, if given, and nothing else.
+ */
+export async function startWorker(entry, { port = 0, upstream } = {}) {
+  const folder = mkdtempSync(join(tmpdir(), "onelane-workerd-"));
+  await build({
+    entryPoints: [fileURLToPath(entry)],
+    outfile: join(folder, "worker.js"),
+    bundle: true,
+    format: "esm",
+    external: ["cloudflare:workers"],
+  });
+  const outbound = upstream
+    ? `external = (address = "127.0.0.1:${upstream}", http = ())`
+    : "network = (allow = [])";
+  writeFileSync(
+    join(folder, "config.capnp"),
+    `using Workerd = import "/workerd/workerd.capnp";
+    const config :Workerd.Config = (
+      services = [
+        (name = "main", worker = (
+          modules = [(name = "worker.js", esModule = embed "worker.js")],
+          compatibilityDate = "2026-01-01",
+          globalOutbound = "outbound",
+        )),
+        (name = "outbound", ${outbound}),
+      ],
+      sockets = [(name = "http", address = "127.0.0.1:${port}", http = (), service = "main")],
+    );`,
+  );
+
+  const binary = createRequire(import.meta.url)("workerd").default;
+  const child = spawn(binary, ["serve", "config.capnp", "--control-fd=3"], {
+    cwd: folder,
+    stdio: ["ignore", "ignore", "pipe", "pipe"],
+  });
+  let log = "";
+  child.stderr.on("data", (chunk) => log += chunk);
+  const exited = once(child, "close").finally(() => rmSync(folder, { recursive: true }));
+  const [message] = await Promise.race([
+    once(child.stdio[3], "data"),
+    exited.then(() => Promise.reject(new Error(`workerd stopped: ${log}`))),
+  ]);
+  return {
+    port: JSON.parse(message).port,
+    stop: () => (child.kill("SIGKILL"), exited),
+  };
+}

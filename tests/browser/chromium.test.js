@@ -1,0 +1,133 @@
+import { assertEquals } from "@std/assert";
+import { describe, it } from "@std/testing/bdd";
+import { execFileSync } from "node:child_process";
+import { once } from "node:events";
+import { createServer } from "node:http";
+import process from "node:process";
+import { chromium } from "playwright-core";
+import { bundle } from "../support/bundle.js";
+import { LOCK_CONTRACT } from "../support/lock_contract.js";
+import { LOCK_VECTORS } from "../support/lock_vectors.js";
+import { EXPECTED } from "../support/smoke.js";
+
+const executablePath = process.env.CHROMIUM ??
+  execFileSync("which", ["chromium"], { encoding: "utf8" }).trim();
+const script = await bundle(`
+  export * from "onelane";
+  export * from "onelane/web-locks";
+  export * from "./lock_contract.js";
+  export * from "./smoke.js";
+`);
+
+/** Runs `body` with two pages of one origin, which have the package in `bundled`. */
+const withPages = (body) => async () => {
+  const server = createServer((_, response) => {
+    response.setHeader("content-type", "text/html; charset=utf-8").end(
+      `<script>${script}</script>`,
+    );
+  });
+  const browser = await chromium.launch({ executablePath, args: ["--disable-quic"] });
+  try {
+    await once(server.listen(0, "127.0.0.1"), "listening");
+    const context = await browser.newContext();
+    const pages = [await context.newPage(), await context.newPage()];
+    for (const page of pages) await page.goto(`http://127.0.0.1:${server.address().port}/`);
+    await body(...pages);
+  } finally {
+    await browser.close();
+    server.close();
+  }
+};
+
+function holdForever() {
+  const lane = new bundled.Lane({ lock: bundled.webLock("held") });
+  return new Promise((started) => {
+    const task = bundled.withSignal((signal) =>
+      new Promise(() => started(void (globalThis.signal = signal)))
+    );
+    globalThis.outcome = lane.run(task).catch((error) => error.name);
+  });
+}
+
+function tryLock(waitTimeout) {
+  const lane = new bundled.Lane({ lock: bundled.webLock("held") });
+  return lane.run(() => "ran", { waitTimeout }).catch((error) => error.name);
+}
+
+describe("in Chromium", () => {
+  it(
+    "runs every primitive",
+    withPages(async (page) => {
+      assertEquals(await page.evaluate(() => bundled.smoke()), EXPECTED);
+    }),
+  );
+
+  for (const name of Object.keys(LOCK_CONTRACT)) {
+    it(
+      `webLock ${name}`,
+      withPages((page) =>
+        page.evaluate((name) => bundled.LOCK_CONTRACT[name](bundled.webLock), name)
+      ),
+    );
+  }
+
+  it(
+    "webLock loses no update between two pages",
+    withPages(async (...pages) => {
+      // IndexedDB, since a page may see another's localStorage writes late.
+      const counts = await Promise.all(pages.map((page) =>
+        page.evaluate(async () => {
+          const done = (request) =>
+            new Promise((resolve) => request.onsuccess = () => resolve(request.result));
+          const opening = indexedDB.open("test");
+          opening.onupgradeneeded = () => opening.result.createObjectStore("values");
+          const database = await done(opening);
+          const store = () => database.transaction("values", "readwrite").objectStore("values");
+          const increment = bundled.serial(async () => {
+            const count = (await done(store().get("count")) ?? 0) + 1;
+            await done(store().put(count, "count"));
+            return count;
+          }, { lock: bundled.webLock("count") });
+          return Promise.all(Array.from({ length: 250 }, () => increment()));
+        })
+      ));
+      assertEquals(new Set(counts.flat()).size, 500);
+    }),
+  );
+
+  it(
+    "webLock never steals, and goes on when the holder's page closes",
+    withPages(async (first, second) => {
+      await first.evaluate(holdForever);
+      assertEquals(await second.evaluate(tryLock, 50), "WaitTimeoutError");
+      await first.close();
+      assertEquals(await second.evaluate(tryLock, Infinity), "ran");
+    }),
+  );
+
+  it(
+    "webLock tells a holder whose lock is stolen",
+    withPages(async (first, second) => {
+      await first.evaluate(holdForever);
+      await second.evaluate(() => navigator.locks.request("held", { steal: true }, () => {}));
+      assertEquals(await first.evaluate(async () => [await outcome, signal.aborted]), [
+        "LockLostError",
+        true,
+      ]);
+    }),
+  );
+
+  it(
+    "webLock uses the pinned names",
+    withPages(async (page) => {
+      const { name, key, text } = LOCK_VECTORS[1];
+      const held = await page.evaluate(([name, key]) => {
+        return new bundled.KeyedLane({ lock: bundled.webLock(name) }).run(
+          key,
+          () => navigator.locks.query(),
+        );
+      }, [name, key]);
+      assertEquals(held.held.map((lock) => lock.name), [text]);
+    }),
+  );
+});
