@@ -1,0 +1,58 @@
+# The JSR route: the suite on the real @std, the dnt build, and publishing when a version is tagged.
+name: JSR route
+
+on:
+  push:
+    branches: [main]
+    tags: ["v*"]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  check:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: denoland/setup-deno@v2
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 20
+      - run: npm ci
+      - run: deno task test
+      - run: deno task build:npm
+      - run: npm run check:package -- npm
+      - uses: actions/upload-artifact@v4
+        with:
+          name: npm
+          path: |
+            npm
+            !npm/node_modules
+
+  publish:
+    if: startsWith(github.ref, 'refs/tags/v')
+    needs: check
+    runs-on: ubuntu-latest
+    permissions:
+      contents: read
+      id-token: write
+    steps:
+      - uses: actions/checkout@v4
+      - uses: denoland/setup-deno@v2
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 24
+      - name: The tag names this version
+        run: test "$GITHUB_REF_NAME" = "v$(jq -r .version deno.json)"
+      - run: npm ci
+      - run: deno publish
+      - uses: actions/download-artifact@v4
+        with:
+          name: npm
+          path: npm
+      - name: Publish to npm, as a trusted publisher
+        working-directory: npm
+        run: |
+          npm pkg set repository.type=git "repository.url=git+$GITHUB_SERVER_URL/$GITHUB_REPOSITORY.git"
+          npm publish

@@ -1,0 +1,51 @@
+// Makes many calls with distinct keys, aborts, timeouts and failures, and fails if the heap grows.
+import process from "node:process";
+import { coalesce, latest, serial, singleFlight, withSignal } from "../mod.ts";
+
+const TOTAL = Number(process.argv[2] ?? 10_000_000);
+const ROUND = 1000;
+const ALLOWED_GROWTH = 2 ** 20;
+
+const never = new Promise(() => {});
+const work = ({ id, stuck }) => stuck ? never : id % 7 ? Promise.resolve(id) : Promise.reject(id);
+const key = (given) => given;
+const wrappers = [
+  singleFlight(work),
+  singleFlight(withSignal((_, given) => work(given))),
+  serial(work, { key, attempts: 2 }),
+  coalesce(work, { key }),
+  latest(withSignal((_, given) => work(given)), { key }),
+];
+// One stuck run each keeps the wrappers from ever being idle, which would hide a leak.
+for (const wrapper of wrappers) wrapper({ stuck: true });
+const lasting = new AbortController().signal;
+
+const heaps = [];
+const outcomes = { fulfilled: 0, rejected: 0 };
+for (let calls = 0; calls < TOTAL;) {
+  const controller = new AbortController();
+  const round = [];
+  for (let id = calls; round.length < ROUND; id++) {
+    const wrapper = wrappers[id % wrappers.length];
+    round.push(
+      wrapper({ id }),
+      wrapper.with({ signal: lasting, waitTimeout: 3_600_000 })({ id }),
+      wrapper.with({ signal: controller.signal })({ id: -id - 1 }),
+      wrapper.with(id % 51 ? { signal: controller.signal } : { waitTimeout: 0 })({ stuck: true }),
+    );
+  }
+  controller.abort();
+  for (const { status } of await Promise.allSettled(round)) outcomes[status]++;
+  calls += ROUND;
+  if (calls % (TOTAL / 10) < ROUND) {
+    gc();
+    heaps.push(process.memoryUsage().heapUsed);
+    console.log(`${calls} calls: ${(heaps.at(-1) / 2 ** 20).toFixed(2)} MiB`);
+  }
+}
+
+const growth = heaps.at(-1) - heaps[0];
+console.log(
+  `${outcomes.fulfilled} fulfilled, ${outcomes.rejected} rejected; the heap grew by ${growth} bytes`,
+);
+if (!(growth < ALLOWED_GROWTH)) process.exitCode = 1;

@@ -1,0 +1,48 @@
+// Runs the named groups of tests on the npm route.
+import { readdirSync } from "node:fs";
+import process from "node:process";
+import { BUN, DENO, NODE, NODE_24, output, ROOT, run } from "./runtimes.js";
+
+const DENO_TEST = ["test", "-A", "--import-map", "tests/bindings/import_map.json"];
+/** Their examples need servers, so the server tests run them. */
+const SERVER_DOCS = "docs/locks.md,src/locks/redis.ts,src/locks/postgres.ts";
+
+const build = () => run("npm", ["run", "--silent", "prepare"]);
+
+function nodeTest(node, folder) {
+  const files = readdirSync(ROOT + folder).filter((name) => name.includes(".test."));
+  console.log(`Node ${output(node, ["--version"])}`);
+  run(node, [
+    "--import=./tests/bindings/node_register.js",
+    "--test",
+    "--test-reporter=spec",
+    ...files.map((name) => `${folder}/${name}`),
+  ]);
+}
+
+const GROUPS = {
+  deno: () => run(DENO, [...DENO_TEST, "tests/suite"]),
+  node: () => nodeTest(NODE, "tests/suite"),
+  node24: () => nodeTest(NODE_24, "tests/suite"),
+  bun: () =>
+    run(BUN, [
+      "test",
+      "--timeout=60000",
+      "--preload=./tests/bindings/bun_preload.js",
+      "./tests/suite",
+    ]),
+  edge: () => (build(), nodeTest(NODE, "tests/edge")),
+  browser: () => (build(), nodeTest(NODE, "tests/browser")),
+  servers: () => (build(), nodeTest(NODE, "tests/servers")),
+  docs() {
+    build();
+    run(DENO, [...DENO_TEST, "--doc", `--ignore=${SERVER_DOCS}`, "README.md", "docs", "src"]);
+    run(NODE, ["examples/worker/run.js"]);
+    run(DENO, ["task", "demo"]);
+  },
+};
+
+for (const name of process.argv.slice(2)) {
+  console.log(`\n# ${name}`);
+  GROUPS[name]();
+}

@@ -1,0 +1,49 @@
+// Uses each entry point that is named on the command line, through `import` and `require`.
+import assert from "node:assert/strict";
+import { createRequire } from "node:module";
+import process from "node:process";
+import { Lane, LockUnavailableError } from "onelane";
+import { EXPECTED, smoke } from "./smoke.js";
+
+const require = createRequire(import.meta.url);
+const refuse = () => Promise.reject(new Error("refused"));
+const run = (lock) => new Lane({ lock }).run(() => "ran");
+const assertRefused = (lock) =>
+  assert.rejects(
+    run(lock),
+    (error) => error instanceof LockUnavailableError && error.cause.message === "refused",
+  );
+
+const USES = {
+  ".": async ({ serial }) =>
+    assert.deepEqual([await serial(() => 1)(), await smoke()], [1, EXPECTED]),
+  "./compat/seq": async ({ seq }) => assert.equal(await seq((n) => n)(1), 1),
+  "./compat/coalescifn": ({ coalesce }) => assert.throws(() => coalesce(decodeURI)("%"), URIError),
+  "./compat/sequentialize": async ({ sequentialize }) =>
+    assert.equal(await sequentialize()(() => 1)(), 1),
+  "./compat/sequentialise": async ({ sequentialise }) =>
+    assert.equal(await sequentialise([1]).pop(), 1),
+  "./compat/serialize-async": async ({ serialize }) => assert.equal(await serialize(1, []), 1),
+  "./web-locks": async ({ webLock }) => {
+    const outcome = await run(webLock("a")).catch((error) => error.name);
+    assert.equal(outcome, globalThis.navigator?.locks ? "ran" : "LockUnavailableError");
+  },
+  "./redis": ({ redisLock }) => assertRefused(redisLock({ set: refuse, evalsha: refuse }, "a")),
+  "./postgres": ({ postgresLock }) =>
+    assertRefused(postgresLock({ connect: refuse, options: {} }, "a")),
+};
+
+const entryPoints = process.argv.slice(2);
+assert.deepEqual(entryPoints, Object.keys(USES));
+for (const entryPoint of entryPoints) {
+  const specifier = `onelane${entryPoint.slice(1)}`;
+  const [imported, required] = [await import(specifier), require(specifier)];
+  await USES[entryPoint](imported);
+  await USES[entryPoint](required);
+  if (/sequentialise|serialize-async/.test(entryPoint)) assert.equal(required, imported.default);
+}
+console.log(
+  `${entryPoints.length} entry points work on ${
+    globalThis.Bun ? "Bun" : `Node ${process.version}`
+  }`,
+);
