@@ -1,10 +1,10 @@
 import { type FollowUpConfig, withFollowUp } from "./internal/follow_up.ts";
 import { check, FUNCTION, readOptions } from "./internal/options.ts";
 import { WORKER_RULES } from "./internal/workers.ts";
-import type { Callable, Promised, WaitOptions, WorkerOptions } from "./types.ts";
+import type { Callable, EdgeOptions, Promised, WaitOptions } from "./types.ts";
 
 /** Options for {@linkcode coalesce}. */
-export interface CoalesceOptions<F extends Callable> extends WorkerOptions {
+export interface CoalesceOptions<F extends Callable> extends EdgeOptions {
   /**
    * Coalesces the calls of each key on their own.
    *

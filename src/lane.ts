@@ -10,7 +10,7 @@ import { acquire, tryAcquire } from "./internal/permit.ts";
 import { runTask } from "./internal/run_task.ts";
 import { Scheduler } from "./internal/scheduler.ts";
 import type { Lock } from "./lock.ts";
-import type { WaitOptions, WorkerOptions } from "./types.ts";
+import type { EdgeOptions, WaitOptions } from "./types.ts";
 
 /** Options for one call in a lane. Of these, `acquire` uses only those about waiting. */
 export interface CallOptions extends WaitOptions {
@@ -42,7 +42,7 @@ export interface CallOptions extends WaitOptions {
 }
 
 /** Options for a {@linkcode Lane}, including defaults for its calls. */
-export interface LaneOptions extends Omit<CallOptions, "signal">, WorkerOptions {
+export interface LaneOptions extends Omit<CallOptions, "signal">, EdgeOptions {
   /**
    * How many tasks may run at once.
    *

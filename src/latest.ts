@@ -2,10 +2,10 @@ import { withFollowUp } from "./internal/follow_up.ts";
 import { check, FUNCTION, readOptions } from "./internal/options.ts";
 import { WORKER_RULES } from "./internal/workers.ts";
 import type { Coalesced } from "./coalesce.ts";
-import type { Callable, WorkerOptions } from "./types.ts";
+import type { Callable, EdgeOptions } from "./types.ts";
 
 /** Options for {@linkcode latest}. */
-export interface LatestOptions<F extends Callable> extends WorkerOptions {
+export interface LatestOptions<F extends Callable> extends EdgeOptions {
   /**
    * Lets a call replace only the run with the same key.
    *

@@ -5,10 +5,10 @@ import { SharedRun } from "./internal/shared_run.ts";
 import { throwIfLeft, WAIT_RULES, watch, type WatchOptions } from "./internal/watch.ts";
 import { onWorkers, WORKER_RULES } from "./internal/workers.ts";
 import { wrap } from "./internal/wrap.ts";
-import type { Callable, Promised, WaitOptions, WorkerOptions } from "./types.ts";
+import type { Callable, EdgeOptions, Promised, WaitOptions } from "./types.ts";
 
 /** Options for {@linkcode singleFlight}. */
-export interface SingleFlightOptions<F extends Callable> extends WorkerOptions {
+export interface SingleFlightOptions<F extends Callable> extends EdgeOptions {
   /**
    * Returns the thing to match in place of the arguments.
    *

@@ -36,7 +36,7 @@ export interface WaitOptions {
 }
 
 /** Options for work that is shared between the requests of an edge worker. */
-export interface WorkerOptions {
+export interface EdgeOptions {
   /**
    * Is given a promise that resolves when the call's waiting and work are over, to keep the request
    * alive until then. Pass `waitUntil` from `cloudflare:workers`.

@@ -62,9 +62,16 @@ export class Flattener {
       return at + 1;
     }
     if (type === "Object") {
-      shape = shapeOf(value, this.#shapes);
+      const names = Object.keys(value);
+      this.#count(names.length);
+      shape = shapeOf(names, this.#shapes);
       parts = symbolEntries(value);
-      tokens[at++] = shape.header;
+      if (isToken(shape.header)) tokens[at++] = shape.header;
+      else {
+        // A header that is too long for one token becomes a part.
+        tokens[at++] = `${names.length}`;
+        parts.push(shape.header);
+      }
     } else if (type !== "Array") {
       if (!(parts = this.#partsOf(value, type))) return at;
       tokens[at++] = type;
@@ -73,7 +80,7 @@ export class Flattener {
     const count = tokens[at++] = parts!.length;
     const start = at;
     const end = at + count + (shape ? shape.names.length : 0);
-    if ((this.#values += end - start) > MAX_VALUES) tooLarge("1,000,000 values");
+    this.#count(count);
     if (depth > MAX_DEPTH && isObject) tooLarge("1,000 levels");
 
     while (tokens.length < end) tokens.push(undefined);
@@ -94,10 +101,17 @@ export class Flattener {
     return at;
   }
 
+  #count(values: number): void {
+    if ((this.#values += values) > MAX_VALUES) tooLarge("1,000,000 values");
+  }
+
   /** The parts of anything but a plain object or array, or nothing if it matches by identity. */
   #partsOf(value: any, type: string): unknown[] | undefined {
-    if (type === "Set") return [...value];
-    if (type === "Map" || type === "Headers") return [...value].flat();
+    if (type === "Set" || type === "Map" || type === "Headers") {
+      // Fail before copying.
+      if (value.size > MAX_VALUES) this.#count(value.size);
+      return type === "Set" ? [...value] : [...value].flat();
+    }
     if (type === "Date") return [+value];
     if (type === "RegExp") return [`${value}`, value.lastIndex];
     if (type === "bigint" || type === "URL" || type === "URLSearchParams") return [`${value}`];

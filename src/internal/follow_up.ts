@@ -1,6 +1,6 @@
 // The core of `coalesce` and `latest`: for each key, one run at a time and at most one waiting.
 
-import type { WorkerOptions } from "../types.ts";
+import type { EdgeOptions } from "../types.ts";
 import { type Deferred, deferred } from "./deferred.ts";
 import { type Busy, IdleWaiters } from "./idle.ts";
 import type { Work } from "./invoke.ts";
@@ -12,7 +12,7 @@ import { wrap } from "./wrap.ts";
 
 export type Call = [receiver: unknown, args: unknown[]];
 
-export interface FollowUpConfig extends WorkerOptions {
+export interface FollowUpConfig extends EdgeOptions {
   key?: ((...args: never) => unknown) | undefined;
   /** What the follow-up runs with, after `next` has arrived. Without this, it is `next`. */
   fold?: (next: Call, waiting: Call | undefined, running: Call) => Call;

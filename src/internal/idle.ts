@@ -1,4 +1,4 @@
-import type { WorkerOptions } from "../types.ts";
+import type { EdgeOptions } from "../types.ts";
 import { SharedRun } from "./shared_run.ts";
 import { onWorkers, requestEndedError, type Status } from "./workers.ts";
 
@@ -13,7 +13,7 @@ export class IdleWaiters {
   #run: SharedRun | undefined;
 
   /** Resolves at the next `notify`. `busy` is what stands in the way of that. */
-  wait(config: WorkerOptions, busy: Iterable<Busy>): Promise<void> {
+  wait(config: EdgeOptions, busy: Iterable<Busy>): Promise<void> {
     const run = this.#run ??= new SharedRun();
     if (!onWorkers) return run.share() as Promise<void>;
     return run.join(config, {}, (status, leave) => {

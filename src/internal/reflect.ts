@@ -46,8 +46,7 @@ export interface Shape {
 }
 
 /** Finds the shape among the `recent` ones, or adds it to them, so that few objects need a sort. */
-export function shapeOf(object: object, recent: Shape[]): Shape {
-  const names = Object.keys(object);
+export function shapeOf(names: string[], recent: Shape[]): Shape {
   for (let at = recent.length; at--;) {
     const known = recent[at]!.names;
     let i = names.length;

@@ -1,4 +1,4 @@
-import type { WorkerOptions } from "../types.ts";
+import type { EdgeOptions } from "../types.ts";
 import { type Deferred, deferred } from "./deferred.ts";
 import { invoke, TAKES_SIGNAL, type Work } from "./invoke.ts";
 import { type Leave, watch, type WatchOptions } from "./watch.ts";
@@ -11,7 +11,7 @@ import {
   type Stay,
 } from "./workers.ts";
 
-export interface ShareOptions extends WorkerOptions {
+export interface ShareOptions extends EdgeOptions {
   clone?: ((result: never) => unknown) | undefined;
 }
 
@@ -71,7 +71,7 @@ export class SharedRun {
    * always is, the returned promise may be made `promise`, which saves creating another.
    */
   start(
-    config: WorkerOptions,
+    config: EdgeOptions,
     fn: Work,
     receiver: unknown,
     args: unknown[],

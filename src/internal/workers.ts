@@ -4,7 +4,7 @@
 // - following a promise whose request has ended rejects, in recent versions of the runtime.
 
 import { RequestEndedError } from "../errors.ts";
-import type { WorkerOptions } from "../types.ts";
+import type { EdgeOptions } from "../types.ts";
 import { type Deferred, deferred } from "./deferred.ts";
 import { invoke } from "./invoke.ts";
 import { DURATION, FUNCTION, type Rules } from "./options.ts";
@@ -51,7 +51,7 @@ function keepTicking(tick: () => void, until: Promise<void>): void {
  * every beat, and when a request that it looked at has ended. Elsewhere, without `waitUntil`, it
  * does nothing.
  */
-export function attend(options: WorkerOptions, patrol?: Patrol): Stay | undefined {
+export function attend(options: EdgeOptions, patrol?: Patrol): Stay | undefined {
   if (!onWorkers && !options.waitUntil) return;
   const stay: Stay = deferred();
   // If it throws, that is reported as an unhandled rejection and the call goes on.
@@ -60,7 +60,7 @@ export function attend(options: WorkerOptions, patrol?: Patrol): Stay | undefine
   return stay;
 }
 
-function showLife(stay: Stay, { stallTimeout = 5000 }: WorkerOptions, patrol?: Patrol): void {
+function showLife(stay: Stay, { stallTimeout = 5000 }: EdgeOptions, patrol?: Patrol): void {
   const followed = new WeakSet<Stay>();
   const look = (): void =>
     patrol?.((other) => {

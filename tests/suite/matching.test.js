@@ -34,6 +34,7 @@ const SAME = {
   "0 and -0": [{ a: 0 }, { a: -0 }],
   "bigints": [2n ** 80n, 2n ** 80n],
   "long strings": [`${long}a`, `${long}a`],
+  "long property names": [{ [long]: 1, a: 2 }, { a: 2, [long]: 1 }],
   "property order": [{ a: 1, b: { c: 2, d: 3 } }, { b: { d: 3, c: 2 }, a: 1 }],
   "a null prototype": [Object.assign(Object.create(null), { a: 1 }), { a: 1 }],
   "another realm": [vm.runInNewContext("({ a: [new Date(1)] })"), { a: [new Date(1)] }],
@@ -65,6 +66,7 @@ const DIFFERENT = {
   "null and undefined": [[null], [undefined]],
   "the high bits of bigints": [2n ** 80n, 2n ** 81n],
   "the end of long strings": [`${long}a`, `${long}b`],
+  "the end of long property names": [{ [`${long}a`]: 1 }, { [`${long}b`]: 1 }],
   "an undefined property": [{ a: undefined }, {}],
   "nesting": [[[1], 2], [[1, 2]]],
   "an array and an object": [[], {}],
@@ -148,6 +150,20 @@ describe("argument matching", () => {
     }
   });
 
+  it("reads each getter once, and keeps later properties apart if one deletes another", () => {
+    let reads = 0;
+    const key = (c) => ({
+      get a() {
+        reads++;
+        return delete this.b;
+      },
+      b: 1,
+      c,
+    });
+    const map = new StructuralMap().set(key(1), 1);
+    assertEquals([map.has(key(1)), map.has(key(2)), reads], [true, false, 3]);
+  });
+
   it("matches across more shapes than it remembers", () => {
     const map = new StructuralMap();
     for (let i = 0; i < 200; i++) map.set({ id: 1, [`k${i}`]: 2 }, i);
@@ -165,6 +181,8 @@ describe("argument matching", () => {
         [nest(100_000), "1,000 levels"],
         [new Array(1_000_001), "1,000,000 values"],
         [new Array(2 ** 32 - 1), "1,000,000 values"],
+        [new Set(new Array(1_000_001).keys()), "1,000,000 values"],
+        [{ a: new Array(999_998), b: 1, c: 2 }, "1,000,000 values"],
         [doubling, "1,000,000 values"],
         [new ArrayBuffer(2 ** 26 + 1), "64 MiB"],
         [[megabyte, new Uint8Array(2 ** 26)], "64 MiB"],
