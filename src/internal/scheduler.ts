@@ -5,7 +5,7 @@ import { invoke, type Work } from "./invoke.ts";
 import type { LaneConfig } from "./lane_config.ts";
 import type { Turn } from "./turn.ts";
 import { createWaiter, type Waiter, WaitingLine } from "./waiting_line.ts";
-import { onWorkers, type Status } from "./workers.ts";
+import { onWorkers, requestEndedError, type Status } from "./workers.ts";
 
 /** The slots of one lane and who gets them next. While a slot is free, the line is empty. */
 export class Scheduler implements Busy {
@@ -107,7 +107,9 @@ export class Scheduler implements Busy {
     for (const turn of this.holders!) {
       const state = status(turn.stay);
       if (state === "ended") turn.abandon();
-      stalled &&= state === "silent";
+      // Even a suspicion is enough to pass over a call that has not started.
+      else if (state && !turn.started) turn.leave(requestEndedError());
+      stalled &&= state === "silent" && turn.started;
     }
     return stalled;
   }

@@ -44,10 +44,14 @@ const create = (options) => ({
   latest: latest(withSignal((signal, request) => work(request, signal)), options),
 });
 
+let lockRequests = 0;
+const deafAtFirst = { acquire: () => lockRequests++ ? { release() {} } : new Promise(() => {}) };
+
 const WRAPPERS = {
   plain: create(),
   waitUntil: create({ waitUntil }),
   impatient: create({ stallTimeout: 300 }),
+  locked: { serial: serial(work, { stallTimeout: 300, lock: deafAtFirst }) },
   full: { serial: serial(work, { maxWaiting: 0 }) },
 };
 
@@ -58,7 +62,7 @@ const ROUTES = {
   async call(request, { wrapper, id, early, silent }) {
     const { setInterval } = globalThis;
     // A live request whose timer does not tick is what an ended one looks like in older runtimes.
-    if (silent) globalThis.setInterval = () => 0;
+    if (silent) globalThis.setInterval = () => setInterval(() => {}, 60_000);
     const outcome = wrapper(request).catch((error) => `${error.name}: ${error.message}`);
     globalThis.setInterval = setInterval;
     await report(`arrived/${id}`);

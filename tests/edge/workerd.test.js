@@ -183,6 +183,17 @@ describe("in workerd", () => {
   );
 
   it(
+    "passes over a silent call that has its slot but has not started",
+    withWorker(async (rig) => {
+      const query = { kind: "serial", set: "locked" };
+      const silent = await rig.call({ ...query, id: "a", silent: 1 });
+      rig.open("run/b");
+      assertEquals(await rig.send("call", { ...query, id: "b" }).text, "b");
+      assertNamesCause(await silent.text);
+    }),
+  );
+
+  it(
     "says that rejectNested needs AsyncLocalStorage",
     withWorker(async (rig) => {
       assert((await rig.send("rejectNested").text).includes("needs AsyncLocalStorage"));
