@@ -4,7 +4,7 @@ import { cpSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync }
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import process from "node:process";
-import { BUN, NODE, NODE_24, ROOT, run, tool } from "./runtimes.js";
+import { BUN, DENO, NODE, NODE_24, ROOT, run, tool } from "./runtimes.js";
 
 const { devDependencies, exports } = JSON.parse(readFileSync(`${ROOT}package.json`, "utf8"));
 const cwd = mkdtempSync(join(tmpdir(), "onelane-consumer-"));
@@ -42,6 +42,7 @@ try {
   for (const runtime of [NODE, NODE_24, BUN]) {
     run(runtime, ["consumer.js", ...Object.keys(exports)], { cwd });
   }
+  run(DENO, ["check", "--no-config", "--node-modules-dir=manual", "types.ts"], { cwd });
 } finally {
   rmSync(cwd, { recursive: true });
 }
