@@ -50,7 +50,8 @@ const CONTENDERS = {
   "ohash Map": keyedMap(hash),
 };
 
-function createCase(wrap, calls, argumentsFor, keys) {
+/** Makes `calls` calls for `keys` keys: all in flight together, or with `oneByOne` each awaited. */
+function createCase(wrap, { calls, argumentsFor, keys, oneByOne }) {
   let runs = 0;
   const shared = wrap(() => Promise.resolve(runs++));
   return () => {
@@ -58,7 +59,8 @@ function createCase(wrap, calls, argumentsFor, keys) {
     return async () => {
       let last;
       runs = 0;
-      for (let i = 0; i < calls; i++) last = shared(...lists[i]);
+      if (oneByOne) { for (let i = 0; i < calls; i++) await shared(...lists[i]); }
+      else for (let i = 0; i < calls; i++) last = shared(...lists[i]);
       // Runs end in order, and the last call is for the last key.
       await last;
       if (runs !== keys) throw new Error(`Expected ${keys} runs, got ${runs}`);
@@ -66,14 +68,33 @@ function createCase(wrap, calls, argumentsFor, keys) {
   };
 }
 
-export const matchingCases = Object.entries(SHAPES).flatMap(([shape, [calls, argumentsFor]]) =>
-  [["90% duplicates", calls / 10], ["no duplicates", calls]].flatMap(([mix, keys]) =>
-    Object.entries(CONTENDERS).map(([name, wrap]) => ({
-      suite: "matching",
-      group: `${shape}, ${mix}`,
-      name,
-      calls,
-      prepare: createCase(wrap, calls, argumentsFor, keys),
-    }))
-  )
+const WORKLOADS = [
+  ...Object.entries(SHAPES).flatMap(([shape, [calls, argumentsFor]]) => [
+    { suite: "matching", group: `${shape}, 90% duplicates`, calls, argumentsFor, keys: calls / 10 },
+    { suite: "matching", group: `${shape}, no duplicates`, calls, argumentsFor, keys: calls },
+  ]),
+  // Outside the mean: two cases that favour the peers.
+  {
+    suite: "further matching",
+    group: "one string, 90% duplicates",
+    calls: 2000,
+    argumentsFor: (id) => [`user-${id}`],
+    keys: 200,
+  },
+  {
+    suite: "further matching",
+    group: "three-field object, one call at a time",
+    calls: 2000,
+    argumentsFor: SHAPES["three-field object"][1],
+    keys: 2000,
+    oneByOne: true,
+  },
+];
+
+export const matchingCases = WORKLOADS.flatMap((workload) =>
+  Object.entries(CONTENDERS).map(([name, wrap]) => ({
+    ...workload,
+    name,
+    prepare: createCase(wrap, workload),
+  }))
 );

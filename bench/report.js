@@ -55,7 +55,9 @@ const suites = unique(CASES, "suite").map((name) => {
   const cases = CASES.filter((each) => each.suite === name);
   return { name, groups: unique(cases, "group"), peers: unique(cases, "name").slice(1) };
 });
-const summary = suites.flatMap(({ name, groups, peers }) =>
+const summary = suites.filter(({ name }) => name !== "further matching").flatMap((
+  { name, groups, peers },
+) =>
   peers.map((peer) => ({
     suite: name,
     peer,

@@ -5,18 +5,20 @@ import { BUN, DENO, NODE, NODE_24, output, ROOT, run } from "./runtimes.js";
 
 const DENO_TEST = ["test", "-A", "--import-map", "tests/bindings/import_map.json"];
 /** Their examples need servers, so the server tests run them. */
-const SERVER_DOCS = "docs/locks.md,src/locks/redis.ts,src/locks/postgres.ts";
+const SERVER_DOCS = ["docs/locks.md", "src/locks/redis.ts", "src/locks/postgres.ts"];
 
+const filesIn = (folder) =>
+  readdirSync(ROOT + folder, { recursive: true }).map((name) => `${folder}/${name}`);
 const build = () => run("npm", ["run", "--silent", "prepare"]);
 
 function nodeTest(node, folder) {
-  const files = readdirSync(ROOT + folder).filter((name) => name.includes(".test."));
+  const files = filesIn(folder).filter((name) => name.includes(".test."));
   console.log(`Node ${output(node, ["--version"])}`);
   run(node, [
     "--import=./tests/bindings/node_register.js",
     "--test",
     "--test-reporter=spec",
-    ...files.map((name) => `${folder}/${name}`),
+    ...files,
   ]);
 }
 
@@ -36,7 +38,10 @@ const GROUPS = {
   servers: () => (build(), nodeTest(NODE, "tests/servers")),
   docs() {
     build();
-    run(DENO, [...DENO_TEST, "--doc", `--ignore=${SERVER_DOCS}`, "README.md", "docs", "src"]);
+    const files = ["docs", "src"].flatMap(filesIn).filter((name) =>
+      /\.(md|ts)$/.test(name) && !SERVER_DOCS.includes(name)
+    );
+    run(DENO, [...DENO_TEST, "--doc", "README.md", ...files]);
     run(NODE, ["examples/worker/run.js"]);
     run(DENO, ["task", "demo"]);
   },

@@ -176,6 +176,7 @@ export function singleFlight<F extends Callable>(
     }
     const running = pick(entry.value, receiver);
     const flight = running ?? record(entry, receiver);
+    // A run that only its work can end needs no deferred: it shares the promise from `start`.
     const promise = own || clone || onWorkers
       ? join(flight, receiver, args, own)
       : (running || canEndEarly) && flight.share();

@@ -49,9 +49,10 @@ export interface Shape {
 export function shapeOf(names: string[], recent: Shape[]): Shape {
   for (let at = recent.length; at--;) {
     const known = recent[at]!.names;
-    let i = names.length;
-    if (known.length === i) { while (i-- && known[i] === names[i]); }
-    if (i < 0) return recent[at]!;
+    if (known.length !== names.length) continue;
+    let i = 0;
+    while (i < names.length && known[i] === names[i]) i++;
+    if (i === names.length) return recent[at]!;
   }
   const ranks = names.map(() => 0);
   const order = [...names.keys()].sort((a, b) => names[a]! < names[b]! ? -1 : 1);
