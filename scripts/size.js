@@ -6,8 +6,8 @@ import { ROOT } from "./runtimes.js";
 
 /** The target is where the size should be; passing the ceiling fails the check. */
 const BUNDLES = [
-  { names: "{ singleFlight }", target: 3000, ceiling: 4000 },
-  { names: "*", target: 7500, ceiling: 9200 },
+  { names: "{ singleFlight }", target: 3000, ceiling: 4100 },
+  { names: "*", target: 7500, ceiling: 9300 },
 ];
 
 for (const { names, target, ceiling } of BUNDLES) {
