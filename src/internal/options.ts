@@ -3,7 +3,7 @@ export type Rule = [type: string, expected: string, inRange?: (value: never) => 
 export type Rules = Record<string, Rule>;
 
 export const FUNCTION: Rule = ["function", "a function"];
-export const OBJECT: Rule = ["object", "an object"];
+const OBJECT: Rule = ["object", "an object"];
 export const DURATION: Rule = ["number", "a number, 0 or more", (ms: number) => ms >= 0];
 
 /** Throws `TypeError` for a value of the wrong type and `RangeError` for one out of range. */
