@@ -1,11 +1,8 @@
 // Runs the named groups of tests on the npm route.
 import { readdirSync } from "node:fs";
 import process from "node:process";
+import { DENO_TEST, SERVER_DOCS } from "./deno_test.js";
 import { BUN, DENO, NODE, NODE_24, output, ROOT, run } from "./runtimes.js";
-
-const DENO_TEST = ["test", "-A", "--import-map", "tests/bindings/import_map.json"];
-/** Their examples need servers, so the server tests run them. */
-const SERVER_DOCS = ["docs/locks.md", "src/locks/redis.ts", "src/locks/postgres.ts"];
 
 const filesIn = (folder) =>
   readdirSync(ROOT + folder, { recursive: true }).map((name) => `${folder}/${name}`);

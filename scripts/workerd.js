@@ -11,7 +11,7 @@ import { build } from "esbuild";
  * Serves a Worker module in workerd on loopback, without `nodejs_compat`. "onelane" resolves to the
  * built package. Its `fetch` reaches the loopback port `upstream`, if given, and nothing else.
  */
-export async function startWorker(entry, { port = 0, upstream } = {}) {
+export async function startWorker(entry, { upstream } = {}) {
   const folder = mkdtempSync(join(tmpdir(), "onelane-workerd-"));
   await build({
     entryPoints: [fileURLToPath(entry)],
@@ -35,7 +35,7 @@ export async function startWorker(entry, { port = 0, upstream } = {}) {
         )),
         (name = "outbound", ${outbound}),
       ],
-      sockets = [(name = "http", address = "127.0.0.1:${port}", http = (), service = "main")],
+      sockets = [(name = "http", address = "127.0.0.1:0", http = (), service = "main")],
     );`,
   );
 

@@ -1,5 +1,6 @@
 import { describe, it } from "@std/testing/bdd";
 import process from "node:process";
+import { DENO_TEST, SERVER_DOCS } from "../../scripts/deno_test.js";
 import { DENO, run } from "../../scripts/runtimes.js";
 import { withServer } from "./back_ends.js";
 
@@ -12,7 +13,6 @@ describe("the examples that need servers", () => {
           REDIS_URL: `redis://127.0.0.1:${redis.server.port}`,
           DATABASE_URL: `postgres://postgres@127.0.0.1:${postgres.server.port}/postgres`,
         };
-        const flags = ["-A", "--doc", "--import-map", "tests/bindings/import_map.json"];
-        run(DENO, ["test", ...flags, "docs/locks.md", "src/locks"], { env, stdio: "pipe" });
+        run(DENO, [...DENO_TEST, "--doc", ...SERVER_DOCS], { env, stdio: "pipe" });
       })));
 });

@@ -3,7 +3,7 @@ import process from "node:process";
 import { fileURLToPath } from "node:url";
 
 /** The arguments that make the current runtime run a script of this project, with `gc()`. */
-export function scriptArguments(url) {
+function scriptArguments(url) {
   const flags = globalThis.Deno
     ? ["run", "-A", "--v8-flags=--expose-gc"]
     : globalThis.Bun
