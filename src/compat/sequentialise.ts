@@ -7,6 +7,7 @@
 import { IGNORE, methodProxy } from "../internal/method_proxy.ts";
 import { FUNCTION, readOptions } from "../internal/options.ts";
 import { toTask } from "../internal/queued_function.ts";
+import { builtinName } from "../internal/reflect.ts";
 import { Lane } from "../lane.ts";
 
 /** What a call may end with. */
@@ -67,11 +68,9 @@ export type Sequentialised<T, Ignored extends PropertyKey = never> =
   & ("promiseQueue" extends keyof T ? unknown : { readonly promiseQueue: PromiseQueue });
 
 function isQueueOptions(value: unknown): value is QueueOptions {
-  if (typeof value !== "object" || !value) return false;
-  const prototype = Object.getPrototypeOf(value);
+  if (typeof value !== "object" || !value || builtinName(value) !== "Object") return false;
   const keys = Reflect.ownKeys(value);
-  return !(prototype && Object.getPrototypeOf(prototype)) && keys.length > 0 &&
-    keys.every((key) => key === "priority" || key === "attempts");
+  return keys.length > 0 && keys.every((key) => key === "priority" || key === "attempts");
 }
 
 function createQueue(Result: NonNullable<SequentialiseOptions["promise"]>): PromiseQueue {

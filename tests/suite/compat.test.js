@@ -156,6 +156,8 @@ describe("compat/sequentialise", () => {
     class Task {
       priority = 1;
     }
+    const inheriting = Object.assign(Object.create(Object.create(null)), { priority: 1 });
+    assertStrictEquals((await view.rest(1, inheriting))[1], inheriting);
     for (const value of [{}, { priority: 1, other: 2 }, new Task(), null, [1]]) {
       assertEquals(await view.rest(1, value), [1, value]);
     }
