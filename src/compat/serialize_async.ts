@@ -4,7 +4,7 @@
  * @module
  */
 
-import { series } from "../series.ts";
+import { series, type Step } from "../series.ts";
 
 /**
  * Runs steps of the form `(mem, next, fail)` one after another, and resolves with the last `mem`.
@@ -23,8 +23,7 @@ import { series } from "../series.ts";
  */
 export function serialize<Mem>(
   init: Mem,
-  steps:
-    readonly ((mem: Mem, next: (mem?: Mem) => void, fail: (error?: unknown) => void) => unknown)[],
+  steps: readonly Step<Mem>[],
 ): Promise<Mem> {
   return series(init, steps);
 }

@@ -100,11 +100,9 @@ export function redisLock(client: RedisClient, name: string, options?: RedisLock
   checkLockName(name);
   const timing = readTiming(options);
   return {
-    acquire: (request) =>
-      acquireLease(
-        timing,
-        request,
-        () => createClaim(client, lockName(name, request.key), timing.lease),
-      ),
+    acquire(request) {
+      const key = lockName(name, request.key);
+      return acquireLease(timing, request, () => createClaim(client, key, timing.lease));
+    },
   };
 }
