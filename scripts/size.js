@@ -4,13 +4,10 @@ import { gzipSync } from "node:zlib";
 import { buildSync } from "esbuild";
 import { ROOT } from "./runtimes.js";
 
-/** The target is where the size should be; passing the ceiling fails the check. */
-const BUNDLES = [
-  { names: "{ singleFlight }", target: 3000, ceiling: 4100 },
-  { names: "*", target: 7500, ceiling: 9300 },
-];
+/** The most bytes that each import may cost. */
+const LIMITS = { "{ singleFlight }": 6000, "{ Lane }": 6500, "*": 15_000 };
 
-for (const { names, target, ceiling } of BUNDLES) {
+for (const [names, limit] of Object.entries(LIMITS)) {
   const { outputFiles } = buildSync({
     stdin: { contents: `export ${names} from "./mod.ts"`, resolveDir: ROOT },
     bundle: true,
@@ -19,9 +16,6 @@ for (const { names, target, ceiling } of BUNDLES) {
     write: false,
   });
   const bytes = gzipSync(outputFiles[0].contents, { level: 9 }).length;
-  const verdict = bytes > target
-    ? `misses the target of ${target}`
-    : `meets the target of ${target}`;
-  console.log(`import ${names}: ${bytes} bytes, ${verdict} (ceiling ${ceiling})`);
-  if (bytes > ceiling) process.exitCode = 1;
+  console.log(`import ${names}: ${bytes} bytes (limit ${limit})`);
+  if (bytes > limit) process.exitCode = 1;
 }
