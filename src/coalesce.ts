@@ -1,6 +1,6 @@
-import { type FollowUpConfig, withFollowUp } from "./internal/follow_up.ts";
-import { check, FUNCTION, readOptions } from "./internal/options.ts";
-import { WORKER_RULES } from "./internal/workers.ts";
+import { type FollowUpConfig, withFollowUp } from "./internal/sharing/follow_up.ts";
+import { check, FUNCTION, readOptions } from "./internal/call/options.ts";
+import { WORKER_RULES } from "./internal/host/workers.ts";
 import type { Callable, EdgeOptions, Promised, WaitOptions } from "./types.ts";
 
 /** Options for {@linkcode coalesce}. */

@@ -1,15 +1,15 @@
-import { IdleWaiters } from "./internal/idle.ts";
-import { type Entry, KeyTable } from "./internal/key_table.ts";
+import { IdleWaiters } from "./internal/sharing/idle.ts";
+import { type Entry, KeyTable } from "./internal/matching/key_table.ts";
 import {
   type LaneConfig,
   readCallConfig,
   readLaneConfig,
   readRunConfig,
-} from "./internal/lane_config.ts";
-import { check, type Rule } from "./internal/options.ts";
-import { acquire } from "./internal/permit.ts";
-import { runTask } from "./internal/run_task.ts";
-import { Scheduler } from "./internal/scheduler.ts";
+} from "./internal/queue/lane_config.ts";
+import { check, type Rule } from "./internal/call/options.ts";
+import { acquire } from "./internal/queue/permit.ts";
+import { runTask } from "./internal/queue/run_task.ts";
+import { Scheduler } from "./internal/queue/scheduler.ts";
 import type { CallOptions, LaneOptions, Permit } from "./lane.ts";
 import type { LockKey } from "./lock.ts";
 

@@ -1,14 +1,14 @@
 import { LaneClearedError } from "./errors.ts";
-import { IdleWaiters } from "./internal/idle.ts";
+import { IdleWaiters } from "./internal/sharing/idle.ts";
 import {
   checkConcurrency,
   readCallConfig,
   readLaneConfig,
   readRunConfig,
-} from "./internal/lane_config.ts";
-import { acquire, tryAcquire } from "./internal/permit.ts";
-import { runTask } from "./internal/run_task.ts";
-import { Scheduler } from "./internal/scheduler.ts";
+} from "./internal/queue/lane_config.ts";
+import { acquire, tryAcquire } from "./internal/queue/permit.ts";
+import { runTask } from "./internal/queue/run_task.ts";
+import { Scheduler } from "./internal/queue/scheduler.ts";
 import type { Lock } from "./lock.ts";
 import type { EdgeOptions, WaitOptions } from "./types.ts";
 

@@ -1,6 +1,6 @@
-import { withFollowUp } from "./internal/follow_up.ts";
-import { check, FUNCTION, readOptions } from "./internal/options.ts";
-import { WORKER_RULES } from "./internal/workers.ts";
+import { withFollowUp } from "./internal/sharing/follow_up.ts";
+import { check, FUNCTION, readOptions } from "./internal/call/options.ts";
+import { WORKER_RULES } from "./internal/host/workers.ts";
 import type { Coalesced } from "./coalesce.ts";
 import type { Callable, EdgeOptions } from "./types.ts";
 

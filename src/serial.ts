@@ -1,5 +1,5 @@
-import { check, FUNCTION, readOptions } from "./internal/options.ts";
-import { queuedFunction, readSharedDefaults, toTask } from "./internal/queued_function.ts";
+import { check, FUNCTION, readOptions } from "./internal/call/options.ts";
+import { queuedFunction, readSharedDefaults, toTask } from "./internal/queue/queued_function.ts";
 import { KeyedLane } from "./keyed_lane.ts";
 import { type CallOptions, Lane, type LaneOptions } from "./lane.ts";
 import type { Callable, Promised } from "./types.ts";

@@ -1,6 +1,6 @@
-import { IGNORE, methodProxy } from "./internal/method_proxy.ts";
-import { readOptions } from "./internal/options.ts";
-import { queuedFunction, readSharedDefaults, toTask } from "./internal/queued_function.ts";
+import { IGNORE, methodProxy } from "./internal/call/method_proxy.ts";
+import { readOptions } from "./internal/call/options.ts";
+import { queuedFunction, readSharedDefaults, toTask } from "./internal/queue/queued_function.ts";
 import { type CallOptions, Lane, type LaneOptions } from "./lane.ts";
 import type { Callable, Promised } from "./types.ts";
 

@@ -1,10 +1,10 @@
-import { TAKES_SIGNAL, type Work } from "./internal/invoke.ts";
-import { type Entry, KeyTable } from "./internal/key_table.ts";
-import { check, DURATION, FUNCTION, readOptions } from "./internal/options.ts";
-import { SharedRun } from "./internal/shared_run.ts";
-import { throwIfLeft, WAIT_RULES, watch, type WatchOptions } from "./internal/watch.ts";
-import { onWorkers, WORKER_RULES } from "./internal/workers.ts";
-import { wrap } from "./internal/wrap.ts";
+import { TAKES_SIGNAL, type Work } from "./internal/call/invoke.ts";
+import { type Entry, KeyTable } from "./internal/matching/key_table.ts";
+import { check, DURATION, FUNCTION, readOptions } from "./internal/call/options.ts";
+import { SharedRun } from "./internal/sharing/shared_run.ts";
+import { throwIfLeft, WAIT_RULES, watch, type WatchOptions } from "./internal/call/watch.ts";
+import { onWorkers, WORKER_RULES } from "./internal/host/workers.ts";
+import { wrap } from "./internal/call/wrap.ts";
 import type { Callable, EdgeOptions, Promised, WaitOptions } from "./types.ts";
 
 /** Options for {@linkcode singleFlight}. */

@@ -1,4 +1,4 @@
-import { type Entry, KeyTable } from "./internal/key_table.ts";
+import { type Entry, KeyTable } from "./internal/matching/key_table.ts";
 
 /**
  * A map whose keys match by structure, as the arguments of `singleFlight` do. A key is a snapshot:

@@ -1,5 +1,5 @@
-import { TAKES_SIGNAL, type Work } from "./internal/invoke.ts";
-import { check, FUNCTION } from "./internal/options.ts";
+import { TAKES_SIGNAL, type Work } from "./internal/call/invoke.ts";
+import { check, FUNCTION } from "./internal/call/options.ts";
 
 /**
  * Marks a function whose first parameter is an `AbortSignal` that onelane supplies. The signal

@@ -5,7 +5,7 @@
  */
 
 import { coalesce as coalesceCalls } from "../coalesce.ts";
-import { check, FUNCTION } from "../internal/options.ts";
+import { check, FUNCTION } from "../internal/call/options.ts";
 
 /**
  * Runs `fn` at once when idle. Calls during a run cause one follow-up, with that run's arguments.

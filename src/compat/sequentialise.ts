@@ -4,10 +4,10 @@
  * @module
  */
 
-import { IGNORE, methodProxy } from "../internal/method_proxy.ts";
-import { FUNCTION, readOptions } from "../internal/options.ts";
-import { toTask } from "../internal/queued_function.ts";
-import { builtinName } from "../internal/reflect.ts";
+import { IGNORE, methodProxy } from "../internal/call/method_proxy.ts";
+import { FUNCTION, readOptions } from "../internal/call/options.ts";
+import { toTask } from "../internal/queue/queued_function.ts";
+import { builtinName } from "../internal/matching/reflect.ts";
 import { Lane } from "../lane.ts";
 
 /** What a call may end with. */

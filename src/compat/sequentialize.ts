@@ -4,8 +4,8 @@
  * @module
  */
 
-import { readOptions } from "../internal/options.ts";
-import { LANE_RULES } from "../internal/lane_config.ts";
+import { readOptions } from "../internal/call/options.ts";
+import { LANE_RULES } from "../internal/queue/lane_config.ts";
 import { Lane } from "../lane.ts";
 import { serial } from "../serial.ts";
 import type { Callable } from "../types.ts";

@@ -4,9 +4,9 @@
  * @module
  */
 
-import { acquireLease, type Claim, readTiming } from "../internal/lease.ts";
-import { checkLockName, lockName } from "../internal/lock_name.ts";
-import { check } from "../internal/options.ts";
+import { acquireLease, type Claim, readTiming } from "./lease.ts";
+import { checkLockName, lockName } from "./lock_name.ts";
+import { check } from "../internal/call/options.ts";
 import { Lane, type Permit } from "../lane.ts";
 import type { Lock } from "../lock.ts";
 

@@ -5,9 +5,9 @@
  */
 
 import { Mutex } from "redis-semaphore";
-import { acquireLease, type Claim, readTiming } from "../internal/lease.ts";
-import { checkLockName, lockName } from "../internal/lock_name.ts";
-import { check } from "../internal/options.ts";
+import { acquireLease, type Claim, readTiming } from "./lease.ts";
+import { checkLockName, lockName } from "./lock_name.ts";
+import { check } from "../internal/call/options.ts";
 import type { Lock } from "../lock.ts";
 
 /** The part of an ioredis client that the lock uses. */

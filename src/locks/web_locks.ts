@@ -4,8 +4,8 @@
  * @module
  */
 
-import { deferred } from "../internal/deferred.ts";
-import { checkLockName, lockName } from "../internal/lock_name.ts";
+import { deferred } from "../internal/host/deferred.ts";
+import { checkLockName, lockName } from "./lock_name.ts";
 import type { Lock, LockHold } from "../lock.ts";
 
 interface LockManager {

@@ -11,8 +11,8 @@ import {
   WaitTimeoutError,
   withSignal,
 } from "../../mod.ts";
-import { acquireLease } from "../../src/internal/lease.ts";
-import { lockName } from "../../src/internal/lock_name.ts";
+import { acquireLease } from "../../src/locks/lease.ts";
+import { lockName } from "../../src/locks/lock_name.ts";
 import { deferred, flush, manual, track, withFakeTime } from "../support/control.js";
 import { LOCK_VECTORS } from "../support/lock_vectors.js";
 

@@ -1,7 +1,7 @@
 // Tools for controlling the order of events in a test.
 import { FakeTime } from "@std/testing/time";
 import { setImmediate } from "node:timers";
-import { deferred } from "../../src/internal/deferred.ts";
+import { deferred } from "../../src/internal/host/deferred.ts";
 
 export { deferred };
 

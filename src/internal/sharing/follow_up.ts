@@ -1,14 +1,14 @@
 // The core of `coalesce` and `latest`: for each key, one run at a time and at most one waiting.
 
-import type { EdgeOptions } from "../types.ts";
-import { type Deferred, deferred } from "./deferred.ts";
+import type { EdgeOptions } from "../../types.ts";
+import { type Deferred, deferred } from "../host/deferred.ts";
 import { type Busy, IdleWaiters } from "./idle.ts";
-import type { Work } from "./invoke.ts";
-import { type Entry, KeyTable } from "./key_table.ts";
+import type { Work } from "../call/invoke.ts";
+import { type Entry, KeyTable } from "../matching/key_table.ts";
 import { SharedRun } from "./shared_run.ts";
-import { throwIfLeft, WAIT_RULES, type WatchOptions } from "./watch.ts";
-import { attend, onWorkers, requestEndedError, type Status, type Stay } from "./workers.ts";
-import { wrap } from "./wrap.ts";
+import { throwIfLeft, WAIT_RULES, type WatchOptions } from "../call/watch.ts";
+import { attend, onWorkers, requestEndedError, type Status, type Stay } from "../host/workers.ts";
+import { wrap } from "../call/wrap.ts";
 
 export type Call = [receiver: unknown, args: unknown[]];
 

@@ -1,8 +1,8 @@
-import type { CallOptions, LaneOptions } from "../lane.ts";
-import { invoke, TAKES_SIGNAL, type Work } from "./invoke.ts";
+import type { CallOptions, LaneOptions } from "../../lane.ts";
+import { invoke, TAKES_SIGNAL, type Work } from "../call/invoke.ts";
 import { CALL_RULES, LANE_RULES, readDefaults } from "./lane_config.ts";
-import { check } from "./options.ts";
-import { wrap } from "./wrap.ts";
+import { check } from "../call/options.ts";
+import { wrap } from "../call/wrap.ts";
 
 /** What one user of a shared lane may set for itself: call options, but none of the lane's. */
 export function readSharedDefaults(action: string, options: LaneOptions): CallOptions | undefined {

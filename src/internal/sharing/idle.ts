@@ -1,6 +1,6 @@
-import type { EdgeOptions } from "../types.ts";
+import type { EdgeOptions } from "../../types.ts";
 import { SharedRun } from "./shared_run.ts";
-import { onWorkers, requestEndedError, type Status } from "./workers.ts";
+import { onWorkers, requestEndedError, type Status } from "../host/workers.ts";
 
 /** Work that is in progress, or waiting to be. */
 export interface Busy {

@@ -1,7 +1,7 @@
-import { LockLostError, LockUnavailableError } from "../errors.ts";
-import type { Lock, LockHold, LockKey } from "../lock.ts";
+import { LockLostError, LockUnavailableError } from "../../errors.ts";
+import type { Lock, LockHold, LockKey } from "../../lock.ts";
 import { invoke } from "./invoke.ts";
-import { createAborter } from "./workers.ts";
+import { createAborter } from "../host/workers.ts";
 
 /** Gives up the lock, or the wait for it. The promise, if the lock was held, never rejects. */
 export type Unlock = (reason: unknown) => Promise<unknown> | undefined;

@@ -1,9 +1,9 @@
-import type { CallOptions, LaneOptions } from "../lane.ts";
-import { TAKES_SIGNAL, type Work } from "./invoke.ts";
-import { requireAsyncContext } from "./nesting.ts";
-import { check, DURATION, FUNCTION, readOptions, type Rule, type Rules } from "./options.ts";
-import { SIGNAL, WAIT_RULES, type WatchOptions } from "./watch.ts";
-import { onWorkers, WORKER_RULES } from "./workers.ts";
+import type { CallOptions, LaneOptions } from "../../lane.ts";
+import { TAKES_SIGNAL, type Work } from "../call/invoke.ts";
+import { requireAsyncContext } from "../call/nesting.ts";
+import { check, DURATION, FUNCTION, readOptions, type Rule, type Rules } from "../call/options.ts";
+import { SIGNAL, WAIT_RULES, type WatchOptions } from "../call/watch.ts";
+import { onWorkers, WORKER_RULES } from "../host/workers.ts";
 
 /** A lane's checked options. */
 export interface LaneConfig extends LaneOptions {

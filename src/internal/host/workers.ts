@@ -3,11 +3,11 @@
 // - when a request ends, its timers, I/O and promise continuations are dropped without notice;
 // - following a promise whose request has ended rejects, in recent versions of the runtime.
 
-import { RequestEndedError } from "../errors.ts";
-import type { EdgeOptions } from "../types.ts";
+import { RequestEndedError } from "../../errors.ts";
+import type { EdgeOptions } from "../../types.ts";
 import { type Deferred, deferred } from "./deferred.ts";
-import { invoke } from "./invoke.ts";
-import { DURATION, FUNCTION, type Rules } from "./options.ts";
+import { invoke } from "../call/invoke.ts";
+import { DURATION, FUNCTION, type Rules } from "../call/options.ts";
 
 export const onWorkers: boolean = globalThis.navigator?.userAgent === "Cloudflare-Workers";
 

@@ -1,9 +1,9 @@
 // The one mechanism for "this caller stopped waiting": its signals and its timeout.
 
-import { RunTimeoutError, WaitTimeoutError } from "../errors.ts";
-import type { WaitOptions } from "../types.ts";
+import { RunTimeoutError, WaitTimeoutError } from "../../errors.ts";
+import type { WaitOptions } from "../../types.ts";
 import { DURATION, type Rule, type Rules } from "./options.ts";
-import { startTimer } from "./timer.ts";
+import { startTimer } from "../host/timer.ts";
 
 export interface WatchOptions extends WaitOptions {
   runTimeout?: number | undefined;

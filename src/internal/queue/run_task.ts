@@ -1,11 +1,11 @@
-import { invoke, TAKES_SIGNAL, type Work } from "./invoke.ts";
+import { invoke, TAKES_SIGNAL, type Work } from "../call/invoke.ts";
 import type { CallConfig } from "./lane_config.ts";
-import { runInside } from "./nesting.ts";
-import { check, DURATION } from "./options.ts";
+import { runInside } from "../call/nesting.ts";
+import { check, DURATION } from "../call/options.ts";
 import type { Scheduler } from "./scheduler.ts";
-import { startTimer } from "./timer.ts";
+import { startTimer } from "../host/timer.ts";
 import { Turn } from "./turn.ts";
-import { createAborter } from "./workers.ts";
+import { createAborter } from "../host/workers.ts";
 
 /** Runs `task` in its turn. All its attempts share one slot, one signal and one `runTimeout`. */
 export function runTask(scheduler: Scheduler, task: Work, options?: CallConfig): Promise<unknown> {

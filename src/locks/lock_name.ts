@@ -1,5 +1,5 @@
 import type { LockKey } from "../lock.ts";
-import { check } from "./options.ts";
+import { check } from "../internal/call/options.ts";
 
 export function checkLockName(name: string): void {
   check("create lock", "name", name, ["string", "a non-empty string", (text) => text !== ""]);

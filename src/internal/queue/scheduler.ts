@@ -1,11 +1,11 @@
-import { LaneFullError } from "../errors.ts";
-import type { LockKey } from "../lock.ts";
-import type { Busy } from "./idle.ts";
-import { invoke, type Work } from "./invoke.ts";
+import { LaneFullError } from "../../errors.ts";
+import type { LockKey } from "../../lock.ts";
+import type { Busy } from "../sharing/idle.ts";
+import { invoke, type Work } from "../call/invoke.ts";
 import type { LaneConfig } from "./lane_config.ts";
 import type { Turn } from "./turn.ts";
 import { createWaiter, type Waiter, WaitingLine } from "./waiting_line.ts";
-import { onWorkers, requestEndedError, type Status } from "./workers.ts";
+import { onWorkers, requestEndedError, type Status } from "../host/workers.ts";
 
 /** The slots of one lane and who gets them next. While a slot is free, the line is empty. */
 export class Scheduler implements Busy {

@@ -1,12 +1,12 @@
-import { NestedCallError } from "../errors.ts";
-import { type Deferred, deferred } from "./deferred.ts";
+import { NestedCallError } from "../../errors.ts";
+import { type Deferred, deferred } from "../host/deferred.ts";
 import type { CallConfig } from "./lane_config.ts";
-import { isInside } from "./nesting.ts";
-import { requestLock, type Unlock } from "./remote_lock.ts";
+import { isInside } from "../call/nesting.ts";
+import { requestLock, type Unlock } from "../call/remote_lock.ts";
 import type { Scheduler } from "./scheduler.ts";
 import { createWaiter, type Waiter } from "./waiting_line.ts";
-import { type Leave, throwIfLeft, watch } from "./watch.ts";
-import { type Aborter, attend, requestEndedError, type Stay } from "./workers.ts";
+import { type Leave, throwIfLeft, watch } from "../call/watch.ts";
+import { type Aborter, attend, requestEndedError, type Stay } from "../host/workers.ts";
 
 // Where a turn stands with its slot. It only moves down this list.
 const WAITING = 0;

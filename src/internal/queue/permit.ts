@@ -1,8 +1,8 @@
-import type { Permit } from "../lane.ts";
+import type { Permit } from "../../lane.ts";
 import type { CallConfig } from "./lane_config.ts";
 import type { Scheduler } from "./scheduler.ts";
 import { Turn } from "./turn.ts";
-import { attend, createAborter } from "./workers.ts";
+import { attend, createAborter } from "../host/workers.ts";
 
 function permitFor(turn: Turn): Permit {
   const release = (): void => turn.finish(true);

@@ -1,7 +1,7 @@
-import type { EdgeOptions } from "../types.ts";
-import { type Deferred, deferred } from "./deferred.ts";
-import { invoke, TAKES_SIGNAL, type Work } from "./invoke.ts";
-import { type Leave, watch, type WatchOptions } from "./watch.ts";
+import type { EdgeOptions } from "../../types.ts";
+import { type Deferred, deferred } from "../host/deferred.ts";
+import { invoke, TAKES_SIGNAL, type Work } from "../call/invoke.ts";
+import { type Leave, watch, type WatchOptions } from "../call/watch.ts";
 import {
   type Aborter,
   attend,
@@ -9,7 +9,7 @@ import {
   onWorkers,
   type Status,
   type Stay,
-} from "./workers.ts";
+} from "../host/workers.ts";
 
 export interface ShareOptions extends EdgeOptions {
   clone?: ((result: never) => unknown) | undefined;
