@@ -93,6 +93,17 @@ export class KeyTable<V> {
     else this.#singles = undefined;
   }
 
+  /** A copy of the values, in no particular order. */
+  values(): V[] {
+    const values: V[] = [];
+    const nodes = [this.#singles, this.#lists];
+    for (const node of nodes) {
+      if (node?.children) node.children.forEach((child) => nodes.push(child));
+      else if (node?.value !== undefined) values.push(node.value);
+    }
+    return values;
+  }
+
   /** The entries that were in the table must not be removed afterwards. */
   clear(): void {
     this.#singles = this.#lists = this.#flattener = undefined;
