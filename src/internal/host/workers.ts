@@ -3,7 +3,7 @@
 // - when a request ends, its timers, I/O and promise continuations are dropped without notice;
 // - following a promise whose request has ended rejects, in recent versions of the runtime.
 
-import { RequestEndedError } from "../../errors.ts";
+import { RequestEndedError } from "./errors.ts";
 import type { EdgeOptions } from "../../types.ts";
 import { type Deferred, deferred } from "./deferred.ts";
 import { invoke } from "../call/invoke.ts";

@@ -5,7 +5,7 @@
 
 // deno-lint-ignore-file no-explicit-any -- `type` tells what a value is, which the compiler cannot follow.
 
-import { KeyLimitError } from "../../errors.ts";
+import { KeyLimitError } from "./errors.ts";
 import { builtinName, type Shape, shapeOf, symbolEntries } from "./reflect.ts";
 
 const MAX_DEPTH = 1000;

@@ -1,0 +1,93 @@
+import { OnelaneError } from "../host/errors.ts";
+
+/**
+ * The `lock` was lost while the task held it, so another process may have run at the same time.
+ *
+ * @example
+ * ```ts
+ * import { Lane, type Lock, LockLostError } from "@onelane/onelane";
+ * import { assertRejects } from "@std/assert";
+ *
+ * let lose = () => {};
+ * const lock: Lock = {
+ *   acquire({ onLost }) {
+ *     lose = onLost;
+ *     return Promise.resolve({ release() {} });
+ *   },
+ * };
+ * await assertRejects(() => new Lane({ lock }).run(() => lose()), LockLostError);
+ * ```
+ */
+export class LockLostError extends OnelaneError {
+  /** The name of the class. */
+  override name = "LockLostError";
+}
+
+/**
+ * The `lock` could not be asked for, so the task did not run. `cause` has the back end's error.
+ *
+ * @example
+ * ```ts
+ * import { Lane, LockUnavailableError } from "@onelane/onelane";
+ * import { assertRejects } from "@std/assert";
+ *
+ * const lane = new Lane({ lock: { acquire: () => Promise.reject(new Error("offline")) } });
+ * await assertRejects(() => lane.run(() => {}), LockUnavailableError);
+ * ```
+ */
+export class LockUnavailableError extends OnelaneError {
+  /** The name of the class. */
+  override name = "LockUnavailableError";
+}
+
+/**
+ * A task of a `rejectNested` lane called that same lane.
+ *
+ * @example
+ * ```ts
+ * import { Lane, NestedCallError } from "@onelane/onelane";
+ * import { assertRejects } from "@std/assert";
+ *
+ * const lane = new Lane({ rejectNested: true });
+ * await assertRejects(() => lane.run(() => lane.run(() => {})), NestedCallError);
+ * ```
+ */
+export class NestedCallError extends OnelaneError {
+  /** The name of the class. */
+  override name = "NestedCallError";
+}
+
+/**
+ * The work ran for longer than its `runTimeout`.
+ *
+ * @example
+ * ```ts
+ * import { RunTimeoutError, singleFlight } from "@onelane/onelane";
+ * import { assertRejects } from "@std/assert";
+ *
+ * const stuck = singleFlight(() => new Promise(() => {}), { runTimeout: 1 });
+ * await assertRejects(stuck, RunTimeoutError);
+ * ```
+ */
+export class RunTimeoutError extends OnelaneError {
+  /** The name of the class. */
+  override name = "RunTimeoutError";
+}
+
+/**
+ * The caller waited for longer than its `waitTimeout`.
+ *
+ * @example
+ * ```ts
+ * import { Lane, WaitTimeoutError } from "@onelane/onelane";
+ * import { assertRejects } from "@std/assert";
+ *
+ * const lane = new Lane();
+ * using _permit = await lane.acquire();
+ * await assertRejects(() => lane.acquire({ waitTimeout: 1 }), WaitTimeoutError);
+ * ```
+ */
+export class WaitTimeoutError extends OnelaneError {
+  /** The name of the class. */
+  override name = "WaitTimeoutError";
+}

@@ -1,0 +1,34 @@
+/**
+ * The base class of every failure that onelane itself reports.
+ *
+ * @example Tell the library's failures from your own
+ * ```ts
+ * import { Lane, OnelaneError } from "@onelane/onelane";
+ * import { assertRejects } from "@std/assert";
+ *
+ * const lane = new Lane({ maxWaiting: 0 });
+ * using _permit = await lane.acquire();
+ * await assertRejects(() => lane.run(() => {}), OnelaneError);
+ * ```
+ */
+export class OnelaneError extends Error {
+  /** The name of the class. */
+  override name = "OnelaneError";
+}
+
+/**
+ * In Cloudflare Workers: the call depended on work whose request ended before the work did.
+ *
+ * @example Answer with a status that invites a retry
+ * ```ts
+ * import { RequestEndedError } from "@onelane/onelane";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const statusOf = (error: unknown) => error instanceof RequestEndedError ? 503 : 500;
+ * assertEquals(statusOf(new RequestEndedError()), 503);
+ * ```
+ */
+export class RequestEndedError extends OnelaneError {
+  /** The name of the class. */
+  override name = "RequestEndedError";
+}

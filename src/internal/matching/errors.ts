@@ -1,0 +1,18 @@
+import { OnelaneError } from "../host/errors.ts";
+
+/**
+ * The arguments or the key are past 1,000 levels, 1,000,000 values or 64 MiB of bytes.
+ *
+ * @example
+ * ```ts
+ * import { KeyLimitError, singleFlight } from "@onelane/onelane";
+ * import { assertRejects } from "@std/assert";
+ *
+ * const count = singleFlight((rows: unknown[]) => rows.length);
+ * await assertRejects(() => count(new Array(2_000_000)), KeyLimitError);
+ * ```
+ */
+export class KeyLimitError extends OnelaneError {
+  /** The name of the class. */
+  override name = "KeyLimitError";
+}

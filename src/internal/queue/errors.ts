@@ -1,0 +1,39 @@
+import { OnelaneError } from "../host/errors.ts";
+
+/**
+ * `lane.clear()` was called while the call was waiting.
+ *
+ * @example
+ * ```ts
+ * import { Lane, LaneClearedError } from "@onelane/onelane";
+ * import { assertRejects } from "@std/assert";
+ *
+ * const lane = new Lane();
+ * lane.pause();
+ * const waiting = lane.run(() => {});
+ * lane.clear();
+ * await assertRejects(() => waiting, LaneClearedError);
+ * ```
+ */
+export class LaneClearedError extends OnelaneError {
+  /** The name of the class. */
+  override name = "LaneClearedError";
+}
+
+/**
+ * The lane already had `maxWaiting` calls waiting.
+ *
+ * @example
+ * ```ts
+ * import { Lane, LaneFullError } from "@onelane/onelane";
+ * import { assertRejects } from "@std/assert";
+ *
+ * const lane = new Lane({ maxWaiting: 0 });
+ * lane.pause();
+ * await assertRejects(() => lane.run(() => {}), LaneFullError);
+ * ```
+ */
+export class LaneFullError extends OnelaneError {
+  /** The name of the class. */
+  override name = "LaneFullError";
+}
