@@ -1,4 +1,4 @@
-import { type FollowUpConfig, withFollowUp } from "./internal/sharing/follow_up.ts";
+import { type FollowUpConfig, withFollowUp } from "./internal/sharing/track.ts";
 import { check, FUNCTION, readOptions } from "./internal/call/options.ts";
 import { WORKER_RULES } from "./internal/host/workers.ts";
 import type { Callable, EdgeOptions, Promised, WaitOptions } from "./types.ts";

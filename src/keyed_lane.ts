@@ -8,10 +8,10 @@ import {
 } from "./internal/queue/lane_config.ts";
 import { check, type Rule } from "./internal/call/options.ts";
 import { acquire } from "./internal/queue/permit.ts";
-import { runTask } from "./internal/queue/run_task.ts";
+import { runTask } from "./internal/queue/retries.ts";
 import { Scheduler } from "./internal/queue/scheduler.ts";
 import type { CallOptions, LaneOptions, Permit } from "./lane.ts";
-import type { LockKey } from "./lock.ts";
+import type { LockKey } from "./internal/call/lock.ts";
 
 const LOCK_KEY: Rule = ["string number bigint", 'a string, number or bigint with "lock"'];
 

@@ -7,9 +7,9 @@ import {
   readRunConfig,
 } from "./internal/queue/lane_config.ts";
 import { acquire, tryAcquire } from "./internal/queue/permit.ts";
-import { runTask } from "./internal/queue/run_task.ts";
+import { runTask } from "./internal/queue/retries.ts";
 import { Scheduler } from "./internal/queue/scheduler.ts";
-import type { Lock } from "./lock.ts";
+import type { Lock } from "./internal/call/lock.ts";
 import type { EdgeOptions, WaitOptions } from "./types.ts";
 
 /** Options for one call in a lane. Of these, `acquire` uses only those about waiting. */

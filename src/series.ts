@@ -1,6 +1,6 @@
 import { deferred } from "./internal/host/deferred.ts";
 import { check, FUNCTION, readOptions } from "./internal/call/options.ts";
-import { SIGNAL, throwIfLeft, watch } from "./internal/call/watch.ts";
+import { SIGNAL, throwIfLeft, watch } from "./internal/call/caller.ts";
 
 /** One step of {@linkcode series}. It ends by calling `next` or `fail`, throwing, or rejecting. */
 export type Step<State> = (

@@ -1,8 +1,8 @@
-import { TAKES_SIGNAL, type Work } from "./internal/call/invoke.ts";
+import { TAKES_SIGNAL, type Work } from "./internal/call/work.ts";
 import { type Entry, KeyTable } from "./internal/matching/key_table.ts";
 import { check, DURATION, FUNCTION, readOptions } from "./internal/call/options.ts";
-import { SharedRun } from "./internal/sharing/shared_run.ts";
-import { throwIfLeft, WAIT_RULES, watch, type WatchOptions } from "./internal/call/watch.ts";
+import { SharedRun } from "./internal/sharing/audience.ts";
+import { throwIfLeft, WAIT_RULES, watch, type WatchOptions } from "./internal/call/caller.ts";
 import { onWorkers, WORKER_RULES } from "./internal/host/workers.ts";
 import { wrap } from "./internal/call/wrap.ts";
 import type { Callable, EdgeOptions, Promised, WaitOptions } from "./types.ts";

@@ -1,4 +1,4 @@
-import { TAKES_SIGNAL, type Work } from "./internal/call/invoke.ts";
+import { TAKES_SIGNAL, type Work } from "./internal/call/work.ts";
 import { check, FUNCTION } from "./internal/call/options.ts";
 
 /**

@@ -1,10 +1,10 @@
 // What the server locks have in common: polling for a lease, renewing it, and knowing its end.
 
-import type { LockHold, LockRequest } from "../lock.ts";
+import type { LockHold, LockRequest } from "../internal/call/lock.ts";
 import { deferred } from "../internal/host/deferred.ts";
 import { readOptions, type Rule } from "../internal/call/options.ts";
 import { startTimer } from "../internal/host/timer.ts";
-import { watch } from "../internal/call/watch.ts";
+import { watch } from "../internal/call/caller.ts";
 
 export interface Timing {
   lease: number;

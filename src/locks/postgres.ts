@@ -8,7 +8,7 @@ import { acquireLease, type Claim, readTiming } from "./lease.ts";
 import { checkLockName, lockName } from "./lock_name.ts";
 import { check } from "../internal/call/options.ts";
 import { Lane, type Permit } from "../lane.ts";
-import type { Lock } from "../lock.ts";
+import type { Lock } from "../internal/call/lock.ts";
 
 /** The part of a `pg` pool's client that the lock uses. */
 export interface PostgresClient {

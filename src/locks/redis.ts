@@ -8,7 +8,7 @@ import { Mutex } from "redis-semaphore";
 import { acquireLease, type Claim, readTiming } from "./lease.ts";
 import { checkLockName, lockName } from "./lock_name.ts";
 import { check } from "../internal/call/options.ts";
-import type { Lock } from "../lock.ts";
+import type { Lock } from "../internal/call/lock.ts";
 
 /** The part of an ioredis client that the lock uses. */
 export interface RedisClient {

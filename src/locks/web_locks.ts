@@ -6,7 +6,7 @@
 
 import { deferred } from "../internal/host/deferred.ts";
 import { checkLockName, lockName } from "./lock_name.ts";
-import type { Lock, LockHold } from "../lock.ts";
+import type { Lock, LockHold } from "../internal/call/lock.ts";
 
 interface LockManager {
   request(name: string, options: { signal: AbortSignal }, hold: () => unknown): Promise<unknown>;

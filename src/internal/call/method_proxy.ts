@@ -1,4 +1,4 @@
-import type { Work } from "./invoke.ts";
+import type { Work } from "./work.ts";
 import { check, type Rule } from "./options.ts";
 
 export const IGNORE: Rule = ["object", "an array", Array.isArray];

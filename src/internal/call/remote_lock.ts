@@ -1,6 +1,6 @@
 import { LockLostError, LockUnavailableError } from "../../errors.ts";
-import type { Lock, LockHold, LockKey } from "../../lock.ts";
-import { invoke } from "./invoke.ts";
+import type { Lock, LockHold, LockKey } from "./lock.ts";
+import { invoke } from "./work.ts";
 import { createAborter } from "../host/workers.ts";
 
 /** Gives up the lock, or the wait for it. The promise, if the lock was held, never rejects. */

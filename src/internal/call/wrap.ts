@@ -1,6 +1,6 @@
-import { TAKES_SIGNAL, type Work } from "./invoke.ts";
+import { TAKES_SIGNAL, type Work } from "./work.ts";
 import { readOptions, type Rules } from "./options.ts";
-import type { WatchOptions } from "./watch.ts";
+import type { WatchOptions } from "./caller.ts";
 
 export type Dispatch = (receiver: unknown, args: unknown[], options?: WatchOptions) => unknown;
 

@@ -6,7 +6,7 @@
 import { RequestEndedError } from "./errors.ts";
 import type { EdgeOptions } from "../../types.ts";
 import { type Deferred, deferred } from "./deferred.ts";
-import { invoke } from "../call/invoke.ts";
+import { invoke } from "../call/work.ts";
 import { DURATION, FUNCTION, type Rules } from "../call/options.ts";
 
 export const onWorkers: boolean = globalThis.navigator?.userAgent === "Cloudflare-Workers";

@@ -1,8 +1,8 @@
 import type { CallOptions, LaneOptions } from "../../lane.ts";
-import { TAKES_SIGNAL, type Work } from "../call/invoke.ts";
+import { TAKES_SIGNAL, type Work } from "../call/work.ts";
 import { requireAsyncContext } from "../call/nesting.ts";
 import { check, DURATION, FUNCTION, readOptions, type Rule, type Rules } from "../call/options.ts";
-import { SIGNAL, WAIT_RULES, type WatchOptions } from "../call/watch.ts";
+import { SIGNAL, WAIT_RULES, type WatchOptions } from "../call/caller.ts";
 import { onWorkers, WORKER_RULES } from "../host/workers.ts";
 
 /** A lane's checked options. */

@@ -1,5 +1,5 @@
 import type { CallOptions, LaneOptions } from "../../lane.ts";
-import { invoke, TAKES_SIGNAL, type Work } from "../call/invoke.ts";
+import { invoke, TAKES_SIGNAL, type Work } from "../call/work.ts";
 import { CALL_RULES, LANE_RULES, readDefaults } from "./lane_config.ts";
 import { check } from "../call/options.ts";
 import { wrap } from "../call/wrap.ts";

@@ -1,7 +1,7 @@
 import { LaneFullError } from "../../errors.ts";
-import type { LockKey } from "../../lock.ts";
+import type { LockKey } from "../call/lock.ts";
 import type { Busy } from "../sharing/idle.ts";
-import { invoke, type Work } from "../call/invoke.ts";
+import { invoke, type Work } from "../call/work.ts";
 import type { LaneConfig } from "./lane_config.ts";
 import type { Turn } from "./turn.ts";
 import { createWaiter, type Waiter, WaitingLine } from "./waiting_line.ts";

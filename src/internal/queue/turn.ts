@@ -5,7 +5,7 @@ import { isInside } from "../call/nesting.ts";
 import { requestLock, type Unlock } from "../call/remote_lock.ts";
 import type { Scheduler } from "./scheduler.ts";
 import { createWaiter, type Waiter } from "./waiting_line.ts";
-import { type Leave, throwIfLeft, watch } from "../call/watch.ts";
+import { type Leave, throwIfLeft, watch } from "../call/caller.ts";
 import { type Aborter, attend, requestEndedError, type Stay } from "../host/workers.ts";
 
 // Where a turn stands with its slot. It only moves down this list.

@@ -1,5 +1,5 @@
 import type { EdgeOptions } from "../../types.ts";
-import { SharedRun } from "./shared_run.ts";
+import { SharedRun } from "./audience.ts";
 import { onWorkers, requestEndedError, type Status } from "../host/workers.ts";
 
 /** Work that is in progress, or waiting to be. */

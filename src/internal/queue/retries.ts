@@ -1,4 +1,4 @@
-import { invoke, TAKES_SIGNAL, type Work } from "../call/invoke.ts";
+import { invoke, TAKES_SIGNAL, type Work } from "../call/work.ts";
 import type { CallConfig } from "./lane_config.ts";
 import { runInside } from "../call/nesting.ts";
 import { check, DURATION } from "../call/options.ts";

@@ -3,10 +3,10 @@
 import type { EdgeOptions } from "../../types.ts";
 import { type Deferred, deferred } from "../host/deferred.ts";
 import { type Busy, IdleWaiters } from "./idle.ts";
-import type { Work } from "../call/invoke.ts";
+import type { Work } from "../call/work.ts";
 import { type Entry, KeyTable } from "../matching/key_table.ts";
-import { SharedRun } from "./shared_run.ts";
-import { throwIfLeft, WAIT_RULES, type WatchOptions } from "../call/watch.ts";
+import { SharedRun } from "./audience.ts";
+import { throwIfLeft, WAIT_RULES, type WatchOptions } from "../call/caller.ts";
 import { attend, onWorkers, requestEndedError, type Status, type Stay } from "../host/workers.ts";
 import { wrap } from "../call/wrap.ts";
 

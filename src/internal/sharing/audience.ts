@@ -1,7 +1,7 @@
 import type { EdgeOptions } from "../../types.ts";
 import { type Deferred, deferred } from "../host/deferred.ts";
-import { invoke, TAKES_SIGNAL, type Work } from "../call/invoke.ts";
-import { type Leave, watch, type WatchOptions } from "../call/watch.ts";
+import { invoke, TAKES_SIGNAL, type Work } from "../call/work.ts";
+import { type Leave, watch, type WatchOptions } from "../call/caller.ts";
 import {
   type Aborter,
   attend,
