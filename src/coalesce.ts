@@ -1,10 +1,18 @@
-import { type FollowUpConfig, withFollowUp } from "./internal/sharing/track.ts";
-import { check, FUNCTION, readOptions } from "./internal/call/options.ts";
-import { WORKER_RULES } from "./internal/host/workers.ts";
-import type { Callable, EdgeOptions, Promised, WaitOptions } from "./types.ts";
+import type { Rule } from "./internal/call/options.ts";
+import { CoalescingTrack } from "./internal/sharing/coalescing_track.ts";
+import type { SharingOptions } from "./internal/sharing/sharing_options.ts";
+import { readSharingConfig } from "./internal/sharing/sharing_wrapper.ts";
+import { trackWrapper } from "./internal/sharing/track_wrapper.ts";
+import type { Callable, Promised, WaitOptions } from "./types.ts";
+
+const FOLLOW_UP: Rule = [
+  "string function",
+  '"latest", "repeat" or a function',
+  (mode: unknown) => typeof mode === "function" || mode === "latest" || mode === "repeat",
+];
 
 /** Options for {@linkcode coalesce}. */
-export interface CoalesceOptions<F extends Callable> extends EdgeOptions {
+export interface CoalesceOptions<F extends Callable> extends SharingOptions {
   /**
    * Coalesces the calls of each key on their own.
    *
@@ -33,8 +41,8 @@ export type Coalesced<F extends Callable> = Promised<F> & {
 };
 
 /**
- * Folds all calls made during a run into one follow-up run. Each caller gets the outcome of a run
- * that began at or after its call.
+ * Folds all calls made during a run into one follow-up run, or one for each receiver if it is a
+ * method. Each caller gets the outcome of a run that began at or after its call.
  *
  * @example
  * ```ts
@@ -53,29 +61,8 @@ export type Coalesced<F extends Callable> = Promised<F> & {
  * @returns The wrapped function.
  */
 export function coalesce<F extends Callable>(fn: F, options?: CoalesceOptions<F>): Coalesced<F> {
-  check("wrap function", "fn", fn, FUNCTION);
-  const { followUp, ...rest } = readOptions("wrap function", options, {
-    ...WORKER_RULES,
-    key: FUNCTION,
-    followUp: [
-      "string function",
-      '"latest", "repeat" or a function',
-      (mode: unknown) => typeof mode === "function" || mode === "latest" || mode === "repeat",
-    ],
-  });
-  const config: FollowUpConfig = rest;
-  if (followUp === "repeat") config.fold = (_next, _waiting, running) => running;
-  else if (typeof followUp === "function") {
-    config.fold = (next, waiting) => {
-      if (!waiting) return next;
-      const args = followUp(waiting[1] as Parameters<F>, next[1] as Parameters<F>);
-      check("make call", "followUp", args, [
-        "object",
-        "a function returning an array",
-        Array.isArray,
-      ]);
-      return [next[0], args as unknown as unknown[]];
-    };
-  }
-  return withFollowUp(fn, config) as Coalesced<F>;
+  const config = readSharingConfig(fn, options, { followUp: FOLLOW_UP });
+  const { followUp = "latest" } = config;
+  const wrapper = trackWrapper(config, (onIdle) => new CoalescingTrack(config, onIdle, followUp));
+  return wrapper as Coalesced<F>;
 }

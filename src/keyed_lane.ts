@@ -1,4 +1,5 @@
-import { IdleWaiters } from "./internal/sharing/idle.ts";
+import type { LockKey } from "./internal/call/lock.ts";
+import { check, type Rule } from "./internal/call/options.ts";
 import { type Entry, KeyTable } from "./internal/matching/key_table.ts";
 import {
   type LaneConfig,
@@ -6,12 +7,11 @@ import {
   readLaneConfig,
   readRunConfig,
 } from "./internal/queue/lane_config.ts";
-import { check, type Rule } from "./internal/call/options.ts";
-import { acquire } from "./internal/queue/permit.ts";
-import { runTask } from "./internal/queue/retries.ts";
+import type { CallOptions, LaneOptions } from "./internal/queue/lane_options.ts";
+import type { Permit } from "./internal/queue/permit.ts";
 import { Scheduler } from "./internal/queue/scheduler.ts";
-import type { CallOptions, LaneOptions, Permit } from "./lane.ts";
-import type { LockKey } from "./internal/call/lock.ts";
+import { acquire, runTask } from "./internal/queue/submit.ts";
+import { IdleWaiters } from "./internal/sharing/idle.ts";
 
 const LOCK_KEY: Rule = ["string number bigint", 'a string, number or bigint with "lock"'];
 
@@ -34,8 +34,8 @@ const LOCK_KEY: Rule = ["string number bigint", 'a string, number or bigint with
 export class KeyedLane<K = unknown> {
   readonly #config: LaneConfig;
   readonly #table = new KeyTable<Scheduler>();
-  readonly #lanes = new Set<Scheduler>();
   readonly #idle = new IdleWaiters();
+  #size = 0;
 
   /** Creates a keyed lane with no keys. */
   constructor(options?: LaneOptions) {
@@ -44,7 +44,7 @@ export class KeyedLane<K = unknown> {
 
   /** The number of keys that have something running or waiting. */
   get size(): number {
-    return this.#lanes.size;
+    return this.#size;
   }
 
   /** Runs `task` in the lane of `key`. */
@@ -61,14 +61,15 @@ export class KeyedLane<K = unknown> {
 
   /** Resolves when no key has anything running or waiting. */
   idle(): Promise<void> {
-    return this.size ? this.#idle.wait(this.#config, this.#lanes) : Promise.resolve();
+    if (this.#size === 0) return Promise.resolve();
+    return this.#idle.wait(this.#config, () => this.#table.values());
   }
 
   #enter<T>(key: K, call: (lane: Scheduler) => Promise<T>): Promise<T> {
     try {
       if (this.#config.lock) check("make call", "key", key, LOCK_KEY);
       const entry = this.#table.find(key, true)!;
-      return call(entry.value ??= this.#open(entry, key));
+      return call(entry.value ?? this.#open(entry, key));
     } catch (error) {
       return Promise.reject(error);
     }
@@ -76,11 +77,13 @@ export class KeyedLane<K = unknown> {
 
   #open(entry: Entry<Scheduler>, key: K): Scheduler {
     const lane: Scheduler = new Scheduler(this.#config, () => {
-      if (!this.#lanes.delete(lane)) return;
+      if (entry.value !== lane) return;
       this.#table.remove(entry);
-      if (!this.size) this.#idle.notify();
+      this.#size--;
+      if (this.#size === 0) this.#idle.notify();
     }, this.#config.lock && key as LockKey);
-    this.#lanes.add(lane);
+    entry.value = lane;
+    this.#size++;
     return lane;
   }
 }

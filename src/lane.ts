@@ -1,91 +1,17 @@
-import { LaneClearedError } from "./errors.ts";
-import { IdleWaiters } from "./internal/sharing/idle.ts";
+import { LaneClearedError } from "./internal/queue/errors.ts";
 import {
   checkConcurrency,
   readCallConfig,
   readLaneConfig,
   readRunConfig,
 } from "./internal/queue/lane_config.ts";
-import { acquire, tryAcquire } from "./internal/queue/permit.ts";
-import { runTask } from "./internal/queue/retries.ts";
+import type { CallOptions, LaneOptions } from "./internal/queue/lane_options.ts";
+import type { Permit } from "./internal/queue/permit.ts";
 import { Scheduler } from "./internal/queue/scheduler.ts";
-import type { Lock } from "./internal/call/lock.ts";
-import type { EdgeOptions, WaitOptions } from "./types.ts";
+import { acquire, runTask, tryAcquire } from "./internal/queue/submit.ts";
+import { IdleWaiters } from "./internal/sharing/idle.ts";
 
-/** Options for one call in a lane. Of these, `acquire` uses only those about waiting. */
-export interface CallOptions extends WaitOptions {
-  /**
-   * Higher goes first among those waiting; equal ones go in order of arrival.
-   *
-   * @default {0}
-   */
-  priority?: number | undefined;
-  /**
-   * Milliseconds from the task's start, over all its attempts, after which the call rejects with
-   * `RunTimeoutError`. The task keeps its slot until it really ends.
-   *
-   * @default {Infinity}
-   */
-  runTimeout?: number | undefined;
-  /**
-   * The total number of tries. The slot is kept between them.
-   *
-   * @default {1}
-   */
-  attempts?: number | undefined;
-  /**
-   * Milliseconds between tries, or a function of the failed attempt's number (from 1) and error.
-   *
-   * @default {0}
-   */
-  retryDelay?: number | ((attempt: number, error: unknown) => number) | undefined;
-}
-
-/** Options for a {@linkcode Lane}, including defaults for its calls. */
-export interface LaneOptions extends Omit<CallOptions, "signal">, EdgeOptions {
-  /**
-   * How many tasks may run at once.
-   *
-   * @default {1}
-   */
-  concurrency?: number | undefined;
-  /**
-   * How many calls may wait. One more rejects with `LaneFullError`.
-   *
-   * @default {Infinity}
-   */
-  maxWaiting?: number | undefined;
-  /**
-   * With `"rejectWaiting"`, the calls that are waiting when a task fails reject with its error.
-   *
-   * @default {"continue"}
-   */
-  afterFailure?: "continue" | "rejectWaiting" | undefined;
-  /**
-   * Rejects a call from one of the lane's own running tasks with `NestedCallError`. Needs
-   * AsyncLocalStorage.
-   *
-   * @default {false}
-   */
-  rejectNested?: boolean | undefined;
-  /**
-   * Is held around each task, to exclude other tabs, processes or servers.
-   *
-   * @default {undefined}
-   */
-  lock?: Lock | undefined;
-}
-
-/** A slot in a lane, held until it is released. It works with `using`. */
-export type Permit =
-  & {
-    /** Gives the slot back. Later calls do nothing. */
-    release(): void;
-    /** Fires with `LockLostError` if the lane's `lock` is lost while the permit is held. */
-    readonly signal: AbortSignal;
-  }
-  // Spelled so that it also compiles where the TypeScript libs have no `Symbol.dispose`.
-  & { [K in SymbolConstructor[keyof SymbolConstructor & "dispose"]]: () => void };
+export type { CallOptions, LaneOptions, Permit };
 
 /**
  * A fair queue and mutex. A task runs in its own caller's async context, and keeps its slot until
@@ -120,8 +46,7 @@ export class Lane {
 
   set concurrency(value: number) {
     checkConcurrency("change lane", value, this.#scheduler.config);
-    this.#scheduler.concurrency = value;
-    this.#scheduler.fill();
+    this.#scheduler.setConcurrency(value);
   }
 
   /** The number of calls that have a slot. */
@@ -131,7 +56,7 @@ export class Lane {
 
   /** The number of calls that wait for a slot. */
   get waiting(): number {
-    return this.#scheduler.line.size;
+    return this.#scheduler.waiting;
   }
 
   /** Runs `task` when its turn comes, synchronously if nothing is in the way. */
@@ -155,24 +80,21 @@ export class Lane {
   idle(): Promise<void> {
     const scheduler = this.#scheduler;
     if (!this.running && !this.waiting) return Promise.resolve();
-    return this.#idle.wait(scheduler.config, [scheduler]);
+    return this.#idle.wait(scheduler.config, () => [scheduler]);
   }
 
   /** Hands out no more slots. Running tasks go on, and new calls wait. */
   pause(): void {
-    this.#scheduler.paused = true;
+    this.#scheduler.setPaused(true);
   }
 
   /** Undoes `pause`. */
   resume(): void {
-    this.#scheduler.paused = false;
-    this.#scheduler.fill();
+    this.#scheduler.setPaused(false);
   }
 
   /** Rejects every call that waits for a slot or for the `lock`. Running tasks go on. */
   clear(reason: unknown = new LaneClearedError("Cannot start call: the lane was cleared")): void {
-    const { config, holders } = this.#scheduler;
-    this.#scheduler.refuseWaiting(reason);
-    if (config.lock) holders!.forEach((turn) => turn.started || turn.leave(reason));
+    this.#scheduler.clear(reason);
   }
 }

@@ -1,11 +1,12 @@
-import { withFollowUp } from "./internal/sharing/track.ts";
-import { check, FUNCTION, readOptions } from "./internal/call/options.ts";
-import { WORKER_RULES } from "./internal/host/workers.ts";
 import type { Coalesced } from "./coalesce.ts";
-import type { Callable, EdgeOptions } from "./types.ts";
+import { ReplacingTrack } from "./internal/sharing/replacing_track.ts";
+import type { SharingOptions } from "./internal/sharing/sharing_options.ts";
+import { readSharingConfig } from "./internal/sharing/sharing_wrapper.ts";
+import { trackWrapper } from "./internal/sharing/track_wrapper.ts";
+import type { Callable } from "./types.ts";
 
 /** Options for {@linkcode latest}. */
-export interface LatestOptions<F extends Callable> extends EdgeOptions {
+export interface LatestOptions<F extends Callable> extends SharingOptions {
   /**
    * Lets a call replace only the run with the same key.
    *
@@ -38,7 +39,6 @@ export interface LatestOptions<F extends Callable> extends EdgeOptions {
  * @returns The wrapped function, with the same controls as that of `coalesce`.
  */
 export function latest<F extends Callable>(fn: F, options?: LatestOptions<F>): Coalesced<F> {
-  check("wrap function", "fn", fn, FUNCTION);
-  const config = readOptions("wrap function", options, { ...WORKER_RULES, key: FUNCTION });
-  return withFollowUp(fn, { ...config, replace: true }) as Coalesced<F>;
+  const config = readSharingConfig(fn, options);
+  return trackWrapper(config, (onIdle) => new ReplacingTrack(config, onIdle)) as Coalesced<F>;
 }

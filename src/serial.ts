@@ -1,5 +1,6 @@
 import { check, FUNCTION, readOptions } from "./internal/call/options.ts";
-import { queuedFunction, readSharedDefaults, toTask } from "./internal/queue/queued_function.ts";
+import { toTask } from "./internal/call/work.ts";
+import { queuedFunction, readSharedDefaults } from "./internal/queue/queued_function.ts";
 import { KeyedLane } from "./keyed_lane.ts";
 import { type CallOptions, Lane, type LaneOptions } from "./lane.ts";
 import type { Callable, Promised } from "./types.ts";

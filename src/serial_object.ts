@@ -1,6 +1,7 @@
-import { IGNORE, methodProxy } from "./internal/call/method_proxy.ts";
-import { readOptions } from "./internal/call/options.ts";
-import { queuedFunction, readSharedDefaults, toTask } from "./internal/queue/queued_function.ts";
+import { methodProxy } from "./internal/call/method_proxy.ts";
+import { ARRAY, readOptions } from "./internal/call/options.ts";
+import { toTask } from "./internal/call/work.ts";
+import { queuedFunction, readSharedDefaults } from "./internal/queue/queued_function.ts";
 import { type CallOptions, Lane, type LaneOptions } from "./lane.ts";
 import type { Callable, Promised } from "./types.ts";
 
@@ -71,7 +72,7 @@ export function serialObject<T extends object, const Ignored extends keyof T = n
   options?: SerialObjectOptions<Ignored>,
 ): SerialObject<T, Ignored> {
   const { ignore, lane: shared } = readOptions("wrap object", options, {
-    ignore: IGNORE,
+    ignore: ARRAY,
     lane: ["object", "a Lane", (lane: object) => lane instanceof Lane],
   });
   const lane = shared ?? new Lane(options);
@@ -82,8 +83,8 @@ export function serialObject<T extends object, const Ignored extends keyof T = n
     (method, conceal) =>
       queuedFunction(
         method,
-        defaults,
-        (_, args, own) => lane.run(toTask(method, target, args), own).then(conceal),
+        { ...defaults, mapResult: conceal },
+        (_, args, own) => lane.run(toTask(method, target, args), own),
       ),
   ) as SerialObject<T, Ignored>;
 }

@@ -1,6 +1,5 @@
-import { deferred } from "./internal/host/deferred.ts";
-import { check, FUNCTION, readOptions } from "./internal/call/options.ts";
-import { SIGNAL, throwIfLeft, watch } from "./internal/call/caller.ts";
+import { Caller } from "./internal/call/caller.ts";
+import { ARRAY, check, FUNCTION, readOptions, SIGNAL } from "./internal/call/options.ts";
 
 /** One step of {@linkcode series}. It ends by calling `next` or `fail`, throwing, or rejecting. */
 export type Step<State> = (
@@ -47,36 +46,28 @@ export function series<State>(
 ): Promise<State> {
   const action = "run series";
   const config = readOptions(action, options, { signal: SIGNAL });
-  check(action, "steps", steps, ["object", "an array", Array.isArray]);
+  check(action, "steps", steps, ARRAY);
   const copy = [...steps];
   copy.forEach((step, index) => check(action, `steps[${index}]`, step, FUNCTION));
-  return run(initial, copy, config);
+  const caller = new Caller(config);
+  runSteps(initial, copy, caller).catch((error) => caller.end(false, error));
+  return caller.promise() as Promise<State>;
 }
 
-async function run<State>(
-  state: State,
-  steps: Step<State>[],
-  config: SeriesOptions,
-): Promise<State> {
-  let outcome = deferred<unknown[]>();
-  throwIfLeft(config);
-  const unwatch = watch(config, "waitTimeout", (reason) => outcome.reject(reason));
-  try {
-    for (const step of steps) {
-      const { promise, resolve, reject } = outcome = deferred<unknown[]>();
-      // The state travels in an array, so that one with a `then` reaches the next step as it is.
-      const next = (...given: unknown[]): void => resolve(given);
-      try {
-        Promise.resolve(step(state, next, reject)).catch(reject);
-      } catch (error) {
-        reject(error);
-      }
-      const given = await promise;
-      throwIfLeft(config);
-      if (given.length) state = given[0] as State;
-    }
-    return state;
-  } finally {
-    unwatch?.();
+/** Resolves with the arguments of `next`, so that a state with a `then` is passed on as it is. */
+function runStep<State>(step: Step<State>, state: State): Promise<unknown[]> {
+  return new Promise((resolve, fail) => {
+    const next = (...given: unknown[]): void => resolve(given);
+    Promise.resolve(step(state, next, fail)).catch(fail);
+  });
+}
+
+async function runSteps<State>(state: State, steps: Step<State>[], caller: Caller): Promise<void> {
+  for (const step of steps) {
+    if (caller.isAnswered) return;
+    const given = await runStep(step, state);
+    if (given.length > 0) state = given[0] as State;
+    caller.checkSignals();
   }
+  caller.end(true, state);
 }

@@ -1,5 +1,6 @@
-import { TAKES_SIGNAL, type Work } from "./internal/call/work.ts";
 import { check, FUNCTION } from "./internal/call/options.ts";
+import { addEntrance, callWork } from "./internal/call/work.ts";
+import { imitate } from "./internal/call/wrap.ts";
 
 /**
  * Marks a function whose first parameter is an `AbortSignal` that onelane supplies. The signal
@@ -26,6 +27,10 @@ export function withSignal<Args extends unknown[], Result, This = unknown>(
   function marked(this: This, ...args: Args): Result {
     return fn.call(this, new AbortController().signal, ...args);
   }
-  (marked as unknown as Work)[TAKES_SIGNAL] = fn as unknown as Work;
-  return Object.defineProperty(marked, "name", { value: fn.name });
+  addEntrance(
+    marked,
+    true,
+    (outer, receiver, args) => callWork(fn, receiver, [outer.signal, ...args], outer),
+  );
+  return imitate(marked, fn);
 }

@@ -6,6 +6,7 @@
 
 import { coalesce as coalesceCalls } from "../coalesce.ts";
 import { check, FUNCTION } from "../internal/call/options.ts";
+import { imitate } from "../internal/call/wrap.ts";
 
 /**
  * Runs `fn` at once when idle. Calls during a run cause one follow-up, with that run's arguments.
@@ -55,7 +56,7 @@ export function coalesce<Args extends unknown[]>(
     run(call).catch(() => {});
     if (call.thrown) throw call.thrown[0];
   }
-  return Object.defineProperty(coalesced, "name", { value: fn.name });
+  return imitate(coalesced, fn);
 }
 
 export default coalesce;

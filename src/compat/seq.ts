@@ -4,6 +4,7 @@
  * @module
  */
 
+import { imitate } from "../internal/call/wrap.ts";
 import { singleFlight } from "../single_flight.ts";
 
 /**
@@ -25,7 +26,7 @@ export function seq<Args extends unknown[], Result>(
   fn: (...args: Args) => Result,
 ): (...args: Args) => Promise<Awaited<Result>> {
   const shared = singleFlight(fn) as unknown as (...args: Args) => Promise<Awaited<Result>>;
-  return Object.defineProperty((...args: Args) => shared(...args), "name", { value: fn.name });
+  return imitate((...args: Args) => shared(...args), fn);
 }
 
 export default seq;

@@ -4,9 +4,18 @@
  * @module
  */
 
-import { IGNORE, methodProxy } from "../internal/call/method_proxy.ts";
-import { FUNCTION, readOptions } from "../internal/call/options.ts";
-import { toTask } from "../internal/queue/queued_function.ts";
+import { methodProxy } from "../internal/call/method_proxy.ts";
+import { ARRAY, FUNCTION, readOptions } from "../internal/call/options.ts";
+import {
+  addEntrance,
+  invoke,
+  type Outer,
+  takesSignal,
+  toTask,
+  type Work,
+} from "../internal/call/work.ts";
+import { deferred } from "../internal/host/deferred.ts";
+import type { CallConfig } from "../internal/queue/lane_config.ts";
 import { builtinName } from "../internal/matching/reflect.ts";
 import { Lane } from "../lane.ts";
 
@@ -73,35 +82,68 @@ function isQueueOptions(value: unknown): value is QueueOptions {
   return keys.length > 0 && keys.every((key) => key === "priority" || key === "attempts");
 }
 
-function createQueue(Result: NonNullable<SequentialiseOptions["promise"]>): PromiseQueue {
-  const lane = new Lane();
-  /** The outcomes of the calls that have not started, by task. */
-  const unstarted = new Map<unknown, Promise<unknown>>();
-  // The caller gets a promise of its own, so an ignored failure is reported even after a flush.
-  const adopt = <T>(outcome: Promise<T>): Promise<T> =>
-    new Result((resolve, reject) => void outcome.then(resolve, reject)) as Promise<T>;
-  return {
-    add<T>(fn: () => T, options?: QueueOptions): Promise<Awaited<T>> {
-      let started = false;
-      const task = (): T => {
-        started = true;
-        unstarted.delete(task);
-        return fn();
-      };
-      const outcome = lane.run(task, { priority: options?.priority, attempts: options?.attempts });
-      if (!started) unstarted.set(task, outcome);
-      return adopt(outcome);
-    },
-    get length() {
-      return lane.waiting;
-    },
-    flush() {
-      // The slots given out here are kept, and later calls need all of them back.
-      lane.concurrency = Infinity;
-      lane.concurrency = 1;
-      return adopt(Promise.allSettled(unstarted.values()).then(() => {}));
-    },
-  };
+type PromiseClass = NonNullable<SequentialiseOptions["promise"]>;
+
+class Queue {
+  readonly #lane = new Lane();
+  readonly #Result: PromiseClass;
+  /** For each call that has not started, a promise that resolves when it has settled. */
+  readonly #unstarted = new Set<Promise<void>>();
+
+  constructor(Result: PromiseClass) {
+    this.#Result = Result;
+  }
+
+  get length(): number {
+    return this.#lane.waiting;
+  }
+
+  add(fn: Work, options?: QueueOptions, mapResult?: CallConfig["mapResult"]): Promise<unknown> {
+    const call: CallConfig = {
+      priority: options?.priority,
+      attempts: options?.attempts,
+      mapResult,
+    };
+    // Following the caller's own promise would hide a failure that the caller ignores.
+    const settled = deferred<void>();
+    let attemptsLeft = call.attempts ?? 1;
+    let isQueued = false;
+
+    const attempt = (outer?: Outer): Promise<unknown> => {
+      const start = (): Promise<unknown> => invoke(fn, undefined, [], outer);
+      const result = isQueued ? this.#afterCallers(start) : start();
+      attemptsLeft--;
+      this.#unstarted.delete(settled.promise);
+      result.then(() => settled.resolve(), () => attemptsLeft > 0 || settled.resolve());
+      return result;
+    };
+    const task = (): Promise<unknown> => attempt();
+    addEntrance(task, takesSignal(fn), attempt);
+
+    const outcome = this.#lane.run(task, call);
+    isQueued = attemptsLeft === (call.attempts ?? 1);
+    if (isQueued) this.#unstarted.add(settled.promise);
+    return this.#convert(outcome);
+  }
+
+  flush(): Promise<unknown> {
+    // The slots given out here are kept, and later calls need all of them back.
+    this.#lane.concurrency = Infinity;
+    this.#lane.concurrency = 1;
+    return this.#convert(Promise.all(this.#unstarted).then(() => {}));
+  }
+
+  #convert(outcome: Promise<unknown>): Promise<unknown> {
+    if (this.#Result === Promise) return outcome;
+    const result = new this.#Result((resolve, reject) => void outcome.then(resolve, reject));
+    return result as Promise<unknown>;
+  }
+
+  /** Another promise class tells its callers on its own schedule, so `start` waits behind them. */
+  #afterCallers(start: () => Promise<unknown>): Promise<unknown> {
+    if (this.#Result === Promise) return start();
+    return Promise.resolve(this.#convert(Promise.resolve())).then(start);
+  }
 }
 
 /**
@@ -130,13 +172,20 @@ export function sequentialise<T extends object, const Ignored extends keyof T = 
 ): Sequentialised<T, Ignored> {
   const { promise = Promise, ignore } = readOptions("wrap object", options, {
     promise: FUNCTION,
-    ignore: IGNORE,
+    ignore: ARRAY,
   });
-  const promiseQueue = createQueue(promise);
+  const queue = new Queue(promise);
+  const promiseQueue = {
+    add: (fn: Work, own?: QueueOptions) => queue.add(fn, own),
+    get length() {
+      return queue.length;
+    },
+    flush: () => queue.flush(),
+  };
   return methodProxy(target, ignore, (method, conceal) => (...args: unknown[]) => {
     const hasOptions = args.length > method.length && isQueueOptions(args.at(-1));
     const own = hasOptions ? args.pop() as QueueOptions : undefined;
-    return promiseQueue.add(toTask(method, target, args), own).then(conceal);
+    return queue.add(toTask(method, target, args), own, conceal);
   }, { promiseQueue }) as Sequentialised<T, Ignored>;
 }
 

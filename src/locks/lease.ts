@@ -4,7 +4,7 @@ import type { LockHold, LockRequest } from "../internal/call/lock.ts";
 import { deferred } from "../internal/host/deferred.ts";
 import { readOptions, type Rule } from "../internal/call/options.ts";
 import { startTimer } from "../internal/host/timer.ts";
-import { watch } from "../internal/call/caller.ts";
+import { Caller } from "../internal/call/caller.ts";
 
 export interface Timing {
   lease: number;
@@ -44,10 +44,10 @@ function within<T>(ms: number, answer: Promise<T>): Promise<T> {
   return promise;
 }
 
-async function pause(waitTimeout: number, signal: AbortSignal): Promise<void> {
-  if (!signal.aborted) {
-    await new Promise((resolve) => watch({ signal, waitTimeout }, "waitTimeout", resolve));
-  }
+async function pause(ms: number, signal: AbortSignal): Promise<void> {
+  const caller = new Caller({ signal });
+  const stopTimer = startTimer(ms, () => caller.end(true, undefined));
+  await caller.promise().finally(stopTimer);
 }
 
 /** Polls with a new claim each time. `open` is given what to call if a connection breaks. */

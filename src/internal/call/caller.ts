@@ -1,81 +1,176 @@
-// The one mechanism for "this caller stopped waiting": its signals and its timeout.
+import type { EdgeOptions } from "../host/edge_options.ts";
+import { host } from "../host/host.ts";
+import type { CheckUp, Presence } from "../host/presence.ts";
+import { startTimer, type StopTimer } from "../host/timer.ts";
+import { WaitTimeoutError } from "./errors.ts";
+import { abortReason, type SignalWatcher, unwatchSignal, watchSignal } from "./signals.ts";
+import type { WaitOptions } from "./wait_options.ts";
+import type { Outer } from "./work.ts";
 
-import { RunTimeoutError, WaitTimeoutError } from "../../errors.ts";
-import type { WaitOptions } from "../../types.ts";
-import { DURATION, type Rule, type Rules } from "./options.ts";
-import { startTimer } from "../host/timer.ts";
+export interface CallerOptions extends WaitOptions {
+  /** The run of the wrapper that is stacked around this one, if that is the caller. */
+  outer?: Outer | undefined;
+  /** Changes a result on its way to the caller, without the delay of a `then`. Must not throw. */
+  mapResult?: ((result: unknown) => unknown) | undefined;
+}
 
-export interface WatchOptions extends WaitOptions {
-  runTimeout?: number | undefined;
+export interface CallerListener {
   /**
-   * The signal of a wrapper stacked around this one. It stops the work as `signal` does, but the
-   * call settles only when the work has ended, so that the outer wrapper cannot overlap it.
+   * The caller no longer wants the work, and must be answered with `reason` now. But an outer run
+   * that was aborted `keepsListening`, so that the timeouts inside it still reach its callers.
    */
-  outer?: AbortSignal | undefined;
+  onLeave(caller: Caller, reason: unknown, keepsListening: boolean): void;
 }
 
-/** Is told the reason to reject with, and the option that caused it unless that is `signal`. */
-export type Leave = (reason: unknown, option?: keyof WatchOptions) => void;
-
-export const SIGNAL: Rule = [
-  "object",
-  "an AbortSignal",
-  (signal: AbortSignal) => "aborted" in signal,
-];
-export const WAIT_RULES: Rules = { signal: SIGNAL, waitTimeout: DURATION };
-
-/** A signal gets one listener however many callers watch it: adding one scans all the others. */
-const watchers = new WeakMap<AbortSignal, Set<() => void>>();
-
-function notify(event: Event): void {
-  for (const callback of watchers.get(event.target as AbortSignal)!) callback();
-}
-
-function onAbort(signal: AbortSignal, callback: () => void): () => void {
-  const callbacks = watchers.get(signal) ?? new Set();
-  if (!callbacks.size) {
-    watchers.set(signal, callbacks);
-    signal.addEventListener("abort", notify);
-  }
-  callbacks.add(callback);
-  return () => {
-    if (!callbacks.delete(callback) || callbacks.size) return;
-    watchers.delete(signal);
-    signal.removeEventListener("abort", notify);
-  };
-}
-
-/** Throws the reason if the caller has left before it is watched. */
-export function throwIfLeft(options: WatchOptions | undefined): void {
-  if (options?.signal?.aborted) throw options.signal.reason;
-  if (options?.outer?.aborted) throw options.outer.reason;
-}
+type Settle = (outcome: unknown) => void;
 
 /**
- * Calls `leave` at most once: when a signal aborts, or when the timeout named by `limit` passes.
- * Returns the function that stops watching, if there is anything to watch.
+ * Whoever made one call: its promise, its signals and its `waitTimeout`.
+ *
+ * A call has two ends. `answer` gives the outcome, and `end` says that no work is left. A user's
+ * promise settles at the first. An outer run's settles at the second, so that it frees nothing early.
  */
-export function watch(
-  options: WatchOptions,
-  limit: "waitTimeout" | "runTimeout",
-  leave: Leave,
-): (() => void) | undefined {
-  const { signal, outer, [limit]: ms = Infinity } = options;
-  if (!signal && !outer && ms === Infinity) return;
-  const fire: Leave = (reason, option) => {
-    stop();
-    leave(reason, option);
-  };
-  const stopSignal = signal && onAbort(signal, () => fire(signal.reason));
-  const stopOuter = outer && onAbort(outer, () => fire(outer.reason, "outer"));
-  const stopTimer = startTimer(ms, () => {
-    const Timeout = limit === "runTimeout" ? RunTimeoutError : WaitTimeoutError;
-    fire(new Timeout(`Cannot finish call: "${limit}" of ${ms} ms has passed`), limit);
-  });
-  const stop = (): void => {
-    stopSignal?.();
-    stopOuter?.();
-    stopTimer?.();
-  };
-  return stop;
+export class Caller implements SignalWatcher {
+  readonly #options: CallerOptions;
+  #state: "unanswered" | "answered" | "ended" = "unanswered";
+  #ok = false;
+  #outcome: unknown;
+  #promise: Promise<unknown> | undefined;
+  #resolve: Settle | undefined;
+  #reject: Settle | undefined;
+  #listener: CallerListener | undefined;
+  #stopTimer: StopTimer | undefined;
+  #presence: Presence | undefined;
+
+  /** Runs user code, so create it before reading any state. It may have ended when this returns. */
+  constructor(options: CallerOptions) {
+    this.#options = options;
+    try {
+      if (options.outer?.signal) watchSignal(options.outer.signal, this);
+      if (options.signal) watchSignal(options.signal, this);
+      this.checkSignals();
+    } catch (error) {
+      this.end(false, error);
+    }
+  }
+
+  get isAnswered(): boolean {
+    return this.#state !== "unanswered";
+  }
+
+  get isOuterRun(): boolean {
+    return this.#options.outer !== undefined;
+  }
+
+  get presence(): Presence | undefined {
+    return this.#presence;
+  }
+
+  /** The caller's promise, made on demand. Use either this or `connect`. */
+  promise(): Promise<unknown> {
+    this.#promise ??= new Promise((resolve, reject) => this.connect(resolve, reject));
+    return this.#promise;
+  }
+
+  /** Takes over a promise that was made elsewhere. */
+  connect(resolve: Settle, reject: Settle): void {
+    this.#resolve = resolve;
+    this.#reject = reject;
+    this.#settleIfDue();
+  }
+
+  /** For a promise that was made elsewhere, and that a throw rejects sooner than `connect`. */
+  throwIfFailed(): void {
+    if (this.#state === "ended" && !this.#ok) throw this.#outcome;
+  }
+
+  /** Until this is called, a caller that leaves simply ends. */
+  reportTo(listener: CallerListener): void {
+    this.#listener = listener;
+  }
+
+  /** Keeps the caller's context alive until `end`. */
+  keepAlive(options: EdgeOptions, checkUp?: CheckUp): void {
+    this.#presence = host.keepAlive(options, checkUp);
+    if (this.#state === "ended") this.#presence?.end();
+  }
+
+  startWaitTimer(): void {
+    const ms = this.#options.waitTimeout;
+    if (ms === undefined || this.#stopTimer) return;
+    this.#stopTimer = startTimer(ms, () => {
+      this.leave(new WaitTimeoutError(`Cannot finish call: "waitTimeout" of ${ms} ms has passed`));
+    });
+  }
+
+  stopWaitTimer(): void {
+    this.#stopTimer?.();
+  }
+
+  /** Finds an abort whose event has not reached us: another listener may be first, or stop it. */
+  checkSignals(): void {
+    const { signal, outer } = this.#options;
+    try {
+      if (signal?.aborted) this.onAbort(signal);
+      else if (outer?.signal?.aborted) this.onAbort(outer.signal);
+    } catch (error) {
+      this.leave(error);
+    }
+  }
+
+  onAbort(signal: AbortSignal): void {
+    this.leave(abortReason(signal), signal !== this.#options.signal);
+  }
+
+  leave(reason: unknown, keepsListening = false): void {
+    if (this.isAnswered) return;
+    if (this.#listener) this.#listener.onLeave(this, reason, keepsListening);
+    else this.end(false, reason);
+  }
+
+  /** Gives the outcome while work goes on. Only the first outcome counts. */
+  answer(ok: boolean, outcome: unknown): void {
+    if (this.isAnswered) return;
+    this.#advance("answered", ok, outcome);
+    this.#options.outer?.answerEarly(ok, this.#outcome);
+  }
+
+  /** Says that no work is left, and gives the outcome unless one was given. */
+  end(ok: boolean, outcome: unknown): void {
+    if (this.#state === "ended") return;
+    this.#presence?.end();
+    this.#advance("ended", ok, outcome);
+  }
+
+  /** For a caller that is gone, and whose promise must not be touched. */
+  stopWatching(): void {
+    const { signal, outer } = this.#options;
+    this.stopWaitTimer();
+    if (outer?.signal) unwatchSignal(outer.signal, this);
+    if (signal) unwatchSignal(signal, this);
+  }
+
+  #advance(state: "answered" | "ended", ok: boolean, outcome: unknown): void {
+    const { mapResult } = this.#options;
+    const isFirst = !this.isAnswered;
+    if (isFirst) {
+      this.#ok = ok;
+      this.#outcome = ok && mapResult ? mapResult(outcome) : outcome;
+    }
+    this.#state = state;
+    this.#settleIfDue();
+    if (isFirst) this.stopWatching();
+  }
+
+  #settleIfDue(): void {
+    const isDue = this.isOuterRun ? this.#state === "ended" : this.isAnswered;
+    const settle = this.#ok ? this.#resolve : this.#reject;
+    if (!isDue || !settle) return;
+    const outcome = this.#outcome;
+    // A lane's task may run for good, and must not keep what its caller was told.
+    this.#resolve = undefined;
+    this.#reject = undefined;
+    this.#outcome = undefined;
+    settle(outcome);
+  }
 }

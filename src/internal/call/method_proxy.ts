@@ -1,7 +1,5 @@
 import type { Work } from "./work.ts";
-import { check, type Rule } from "./options.ts";
-
-export const IGNORE: Rule = ["object", "an array", Array.isArray];
+import { check } from "./options.ts";
 
 /** The language calls these itself, and expects no promise back. */
 function isProtocol(name: string | symbol): boolean {

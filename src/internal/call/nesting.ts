@@ -1,7 +1,12 @@
-// Knows which lanes' tasks the current code runs inside of, for `rejectNested`.
+// Knows which work the current code runs inside of, for `rejectNested`. A scope is any object that
+// stands for work which a nested call would wait for.
 
-/** `owner` is erased when the task ends: a timer that it left behind is not nested. */
-type Frame = { owner: object | undefined };
+import { NestedCallError } from "./errors.ts";
+
+/** `scopes` is emptied when the work ends: a timer that it left behind is not nested. */
+interface Frame {
+  scopes: readonly object[];
+}
 
 interface Storage {
   getStore(): Frame[] | undefined;
@@ -13,30 +18,39 @@ interface Provider {
   process?: { getBuiltinModule?(name: string): Provider | undefined };
 }
 
-/** One for all lanes: in Node 20, every instance slows every promise for good. */
+/** One for all wrappers: in Node 20, every instance slows every promise for good. */
 let storage: Storage | undefined;
 
 /** Must have returned before the other functions here are called. */
-export function requireAsyncContext(): void {
+export function requireAsyncContext(action: string): void {
   const global = globalThis as Provider;
   const { AsyncLocalStorage } = global.process?.getBuiltinModule?.("node:async_hooks") ?? global;
   if (!AsyncLocalStorage) {
     throw new TypeError(
-      'Cannot create lane: "rejectNested" needs AsyncLocalStorage, which this runtime lacks',
+      `Cannot ${action}: "rejectNested" needs AsyncLocalStorage, which this runtime lacks`,
     );
   }
   storage ??= new AsyncLocalStorage();
 }
 
-export function isInside(owner: object): boolean {
-  return !!storage!.getStore()?.some((frame) => frame.owner === owner);
+const currentFrames = (): Frame[] => storage!.getStore() ?? [];
+
+export function throwIfInside(scope: object): void {
+  if (currentFrames().some((frame) => frame.scopes.includes(scope))) {
+    throw new NestedCallError("Cannot make call: it comes from the work that it would wait for");
+  }
 }
 
-export function runInside(owner: object, task: () => Promise<unknown>): Promise<unknown> {
-  const frame: Frame = { owner };
-  const outer = storage!.getStore()?.filter((frame) => frame.owner) ?? [];
-  const result = storage!.run([...outer, frame], task);
-  const erase = (): void => frame.owner = undefined;
+export function runInside(
+  scopes: readonly object[],
+  work: () => Promise<unknown>,
+): Promise<unknown> {
+  const frame: Frame = { scopes };
+  const enclosing = currentFrames().filter((other) => other.scopes.length > 0);
+  const result = storage!.run([...enclosing, frame], work);
+  const erase = (): void => {
+    frame.scopes = [];
+  };
   result.then(erase, erase);
   return result;
 }

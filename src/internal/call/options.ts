@@ -1,24 +1,46 @@
-/** The `typeof` results that are allowed, the words for the error, and a test of its range. */
-export type Rule = [type: string, expected: string, inRange?: (value: never) => boolean];
+import type { Lock } from "./lock.ts";
+
+/** What a value must be. */
+export type Rule = [
+  /** The allowed results of `typeof`, with spaces between them. */
+  types: string,
+  /** The words for the error. */
+  expected: string,
+  accepts?: (value: never) => boolean,
+];
 export type Rules = Record<string, Rule>;
 
-export const FUNCTION: Rule = ["function", "a function"];
-const OBJECT: Rule = ["object", "an object"];
+export const ARRAY: Rule = ["object", "an array", Array.isArray];
+export const BOOLEAN: Rule = ["boolean", "a boolean"];
 export const DURATION: Rule = ["number", "a number, 0 or more", (ms: number) => ms >= 0];
+export const FUNCTION: Rule = ["function", "a function"];
+export const OBJECT: Rule = ["object", "an object"];
+export const LOCK: Rule = ["object", "a Lock", (lock: Lock) => typeof lock.acquire === "function"];
+export const SIGNAL: Rule = [
+  "object",
+  "an AbortSignal",
+  (signal: AbortSignal) =>
+    "aborted" in signal &&
+    typeof signal.addEventListener === "function" &&
+    typeof signal.removeEventListener === "function",
+];
+
+export const WAIT_RULES: Rules = { signal: SIGNAL, waitTimeout: DURATION };
+export const EDGE_RULES: Rules = { waitUntil: FUNCTION, stallTimeout: DURATION };
+
+/** Runs none of the value's own code. */
+function describe(value: unknown): string {
+  if (typeof value === "string") return `"${value}"`;
+  return Object(value) === value ? typeof value : String(value);
+}
 
 /** Throws `TypeError` for a value of the wrong type and `RangeError` for one out of range. */
 export function check(action: string, name: string, value: unknown, rule: Rule): void {
-  const [type, expected, inRange] = rule;
-  const typed = type.includes(typeof value) && value !== null;
-  if (typed && (!inRange || inRange(value as never))) return;
-  const shown = typeof value === "string"
-    ? `"${value}"`
-    : Object(value) === value
-    ? typeof value
-    : String(value);
-  throw new (typed && type !== "object" ? RangeError : TypeError)(
-    `Cannot ${action}: "${name}" must be ${expected}, got ${shown}`,
-  );
+  const [types, expected, accepts] = rule;
+  const hasType = value !== null && types.includes(typeof value);
+  if (hasType && (!accepts || accepts(value as never))) return;
+  const Failure = hasType && typeof value !== "object" ? RangeError : TypeError;
+  throw new Failure(`Cannot ${action}: "${name}" must be ${expected}, got ${describe(value)}`);
 }
 
 /** A checked copy of the options that `rules` names, without those that are `undefined`. */
@@ -31,7 +53,9 @@ export function readOptions<T extends object>(
   const copy: Record<string, unknown> = {};
   for (const name in rules) {
     const value = options[name as keyof T];
-    if (value !== undefined) check(action, name, copy[name] = value, rules[name]!);
+    if (value === undefined) continue;
+    check(action, name, value, rules[name]!);
+    copy[name] = value;
   }
   return copy as T;
 }

@@ -1,38 +1,45 @@
-import { LockLostError, LockUnavailableError } from "../../errors.ts";
+import { host } from "../host/host.ts";
+import { LockLostError, LockUnavailableError } from "./errors.ts";
 import type { Lock, LockHold, LockKey } from "./lock.ts";
 import { invoke } from "./work.ts";
-import { createAborter } from "../host/workers.ts";
 
-/** Gives up the lock, or the wait for it. The promise, if the lock was held, never rejects. */
-export type Unlock = (reason: unknown) => Promise<unknown> | undefined;
+/** One use of the `lock` option, from the request to the release. */
+export class RemoteLock {
+  readonly #aborter = host.createAborter();
+  #hold: LockHold | undefined;
+  #isWanted = true;
 
-/** Asks for `lock`. Neither callback is called synchronously. */
-export function requestLock(
-  lock: Lock,
-  key: LockKey | undefined,
-  onGranted: () => void,
-  onFailed: (error: Error) => void,
-): Unlock {
-  const aborter = createAborter();
-  let hold: LockHold | undefined;
-  let wanted = true;
-  let lost: Error | undefined;
-  const release = (): Promise<unknown> => invoke(() => hold!.release()).catch(() => {});
-  const onLost = (cause: unknown): void => {
-    lost = new LockLostError("Cannot finish call: its lock was lost", { cause });
-    if (hold) onFailed(lost);
-  };
-  invoke(() => lock.acquire({ key, signal: aborter.signal, onLost })).then((granted) => {
-    hold = granted as LockHold;
-    if (!wanted) release();
-    else if (lost) onFailed(lost);
-    else onGranted();
-  }, (cause) => {
-    onFailed(new LockUnavailableError("Cannot start call: its lock is unavailable", { cause }));
-  });
-  return (reason) => {
-    wanted = false;
-    if (hold) return release();
-    aborter.abort(reason);
-  };
+  get isHeld(): boolean {
+    return this.#hold !== undefined;
+  }
+
+  /** Neither callback is called synchronously. `onFailed` may follow `onGranted`. */
+  request(
+    lock: Lock,
+    key: LockKey | undefined,
+    onGranted: () => void,
+    onFailed: (error: Error) => void,
+  ): void {
+    let loss: Error | undefined;
+    const onLost = (cause: unknown): void => {
+      loss = new LockLostError("Cannot finish call: its lock was lost", { cause });
+      if (this.isHeld) onFailed(loss);
+    };
+    invoke(() => lock.acquire({ key, signal: this.#aborter.signal, onLost })).then((hold) => {
+      this.#hold = hold as LockHold;
+      if (!this.#isWanted) this.release(undefined);
+      else if (loss) onFailed(loss);
+      else onGranted();
+    }, (cause) => {
+      onFailed(new LockUnavailableError("Cannot start call: its lock is unavailable", { cause }));
+    });
+  }
+
+  /** Gives up the lock, or the wait for it. The promise, if the lock was held, never rejects. */
+  release(reason: unknown): Promise<unknown> | undefined {
+    const hold = this.#hold;
+    this.#isWanted = false;
+    if (hold) return invoke(() => hold.release()).catch(() => {});
+    this.#aborter.abort(reason);
+  }
 }

@@ -1,25 +1,70 @@
-/** Where a function that can be aborted keeps its variant that takes the signal first. */
-export const TAKES_SIGNAL: unique symbol = Symbol();
+// How the user's function is called. Most functions give one promise, which stands for both the
+// answer and the end of the work. A wrapper or a `withSignal` function has a second entrance, which
+// another wrapper uses to pass its signal in, and to hear an answer that comes before the end.
 
-export interface Work {
-  (...args: never[]): unknown;
-  [TAKES_SIGNAL]?: Work;
+export type Work = (...args: never[]) => unknown;
+
+/** What a run offers to the function that it calls. */
+export interface Outer {
+  /** Given only to a function that takes a signal. */
+  readonly signal: AbortSignal | undefined;
+  /** Tells the outcome while the work goes on, as after a timeout. */
+  answerEarly(ok: boolean, outcome: unknown): void;
 }
 
-/** Calls `fn` now and never throws. `signal` is given, after `args`, only to work that takes one. */
+export interface Entrance {
+  /** The function that this leads into. */
+  readonly owner: Work;
+  readonly takesSignal: boolean;
+  /** The result settles when the work has ended, with the early answer if there was one. */
+  enter(outer: Outer, receiver: unknown, args: unknown[]): unknown;
+}
+
+/** Registered, so that two copies of the library can be stacked. */
+const ENTRANCE = Symbol.for("onelane.entrance");
+
+type Enterable = Work & { [ENTRANCE]?: Entrance };
+
+export function addEntrance(owner: Work, takesSignal: boolean, enter: Entrance["enter"]): void {
+  (owner as Enterable)[ENTRANCE] = { owner, takesSignal, enter };
+}
+
+export function entranceOf(fn: Work): Entrance | undefined {
+  const entrance = (fn as Enterable)[ENTRANCE];
+  // A proxy or spy shows its target's entrance. Only a signal is worth going around it for.
+  return entrance && (entrance.takesSignal || entrance.owner === fn) ? entrance : undefined;
+}
+
+export function takesSignal(fn: Work): boolean {
+  return entranceOf(fn)?.takesSignal === true;
+}
+
+/** Calls `fn` now, by its entrance if it has one and `outer` is given. */
+export function callWork(fn: Work, receiver: unknown, args: unknown[], outer?: Outer): unknown {
+  const entrance = outer && entranceOf(fn);
+  return entrance ? entrance.enter(outer, receiver, args) : fn.apply(receiver, args as never[]);
+}
+
+/** Like `callWork`, but gives a promise and never throws. */
 export function invoke(
   fn: Work,
   receiver?: unknown,
   args?: unknown[],
-  signal?: AbortSignal,
+  outer?: Outer,
 ): Promise<unknown> {
   try {
-    return Promise.resolve(
-      signal
-        ? fn[TAKES_SIGNAL]!.apply(receiver, [signal, ...args!] as never[])
-        : fn.apply(receiver, args as never[]),
-    );
+    return Promise.resolve(callWork(fn, receiver, args!, outer));
   } catch (error) {
     return Promise.reject(error);
   }
+}
+
+/** `fn` with its receiver and arguments fixed. It has an entrance if `fn` has. */
+export function toTask(fn: Work, receiver: unknown, args: unknown[]): () => unknown {
+  const task = (): unknown => fn.apply(receiver, args as never[]);
+  const entrance = entranceOf(fn);
+  if (entrance) {
+    addEntrance(task, entrance.takesSignal, (outer) => entrance.enter(outer, receiver, args));
+  }
+  return task;
 }

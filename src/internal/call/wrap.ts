@@ -1,23 +1,28 @@
-import { TAKES_SIGNAL, type Work } from "./work.ts";
+import type { CallerOptions } from "./caller.ts";
 import { readOptions, type Rules } from "./options.ts";
-import type { WatchOptions } from "./caller.ts";
+import { addEntrance, takesSignal, type Work } from "./work.ts";
 
-export type Dispatch = (receiver: unknown, args: unknown[], options?: WatchOptions) => unknown;
+export type Dispatch = (receiver: unknown, args: unknown[], options?: CallerOptions) => unknown;
 
-/** A function named like `fn` that hands its calls to `dispatch`, with `.with(options)`. */
+/** Makes `wrapper` look like `fn` to code that inspects functions. */
+export function imitate<W extends Work>(wrapper: W, fn: Work): W {
+  return Object.defineProperty(wrapper, "name", { value: fn.name });
+}
+
+/** A function like `fn` that hands its calls to `dispatch`. `rules` are those of its `.with`. */
 export function wrap(fn: Work, rules: Rules, dispatch: Dispatch): Work {
-  const bind = (options?: WatchOptions): Work => {
-    const wrapper: Work = function (this: unknown, ...args: unknown[]) {
+  function createWrapper(options?: CallerOptions): Work {
+    function wrapper(this: unknown, ...args: unknown[]): unknown {
       return dispatch(this, args, options);
-    };
-    if (fn[TAKES_SIGNAL]) {
-      wrapper[TAKES_SIGNAL] = function (this: unknown, outer: AbortSignal, ...args: unknown[]) {
-        return dispatch(this, args, { ...options, outer });
-      };
     }
-    return Object.defineProperty(wrapper, "name", { value: fn.name });
-  };
-  return Object.assign(bind(), {
-    with: (options: WatchOptions) => bind(readOptions("make call", options, rules)),
+    addEntrance(
+      wrapper,
+      takesSignal(fn),
+      (outer, receiver, args) => dispatch(receiver, args, { ...options, outer }),
+    );
+    return imitate(wrapper, fn);
+  }
+  return Object.assign(createWrapper(), {
+    with: (options: CallerOptions) => createWrapper(readOptions("make call", options, rules)),
   });
 }

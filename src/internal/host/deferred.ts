@@ -14,3 +14,8 @@ export function deferred<T = unknown>(): Deferred<T> {
   });
   return parts;
 }
+
+/** Calls `callback` in a microtask. Unlike `queueMicrotask`, fake timers leave this alone. */
+export function nextMicrotask(callback: () => void): void {
+  Promise.resolve().then(callback);
+}

@@ -1,9 +1,21 @@
-import type { CallOptions, LaneOptions } from "../../lane.ts";
-import { TAKES_SIGNAL, type Work } from "../call/work.ts";
+import type { CallerOptions } from "../call/caller.ts";
 import { requireAsyncContext } from "../call/nesting.ts";
-import { check, DURATION, FUNCTION, readOptions, type Rule, type Rules } from "../call/options.ts";
-import { SIGNAL, WAIT_RULES, type WatchOptions } from "../call/caller.ts";
-import { onWorkers, WORKER_RULES } from "../host/workers.ts";
+import {
+  BOOLEAN,
+  check,
+  DURATION,
+  EDGE_RULES,
+  FUNCTION,
+  LOCK,
+  OBJECT,
+  readOptions,
+  type Rule,
+  type Rules,
+  WAIT_RULES,
+} from "../call/options.ts";
+import { entranceOf, type Work } from "../call/work.ts";
+import { host } from "../host/host.ts";
+import type { CallOptions, LaneOptions } from "./lane_options.ts";
 
 /** A lane's checked options. */
 export interface LaneConfig extends LaneOptions {
@@ -11,31 +23,30 @@ export interface LaneConfig extends LaneOptions {
   maxWaiting: number;
   defaults: CallOptions | undefined;
   /** Whether a call without options can go without a `Turn`. */
-  plain: boolean;
+  isPlain: boolean;
 }
 
 /** A call's checked options, over its lane's defaults. */
-export type CallConfig = CallOptions & WatchOptions;
+export type CallConfig = CallOptions & CallerOptions;
 
 const isCount = (value: number): boolean => value >= 0 && Math.floor(value) === value;
+const isDelay = (delay: number): boolean => typeof delay === "function" || delay >= 0;
 const POSITIVE: Rule = ["number", "a positive integer", (n: number) => n > 0 && isCount(n)];
 
 export const CALL_RULES: Rules = {
   ...WAIT_RULES,
-  outer: SIGNAL,
   priority: ["number", "a number", (n: number) => !isNaN(n)],
   runTimeout: DURATION,
   attempts: POSITIVE,
   retryDelay: ["number function", "a function or a number, 0 or more", isDelay],
 };
 
-function isDelay(delay: number): boolean {
-  return typeof delay === "function" || delay >= 0;
-}
+/** Wrappers reach a lane through its public `run`, since it may be a subclass or another copy's. */
+const RUN_RULES: Rules = { ...CALL_RULES, outer: OBJECT, mapResult: FUNCTION };
 
 /** The options that belong to a lane as a whole, and so cannot be set by one of its users. */
 export const LANE_RULES: Rules = {
-  ...WORKER_RULES,
+  ...EDGE_RULES,
   concurrency: POSITIVE,
   maxWaiting: ["number", "an integer, 0 or more", isCount],
   afterFailure: [
@@ -43,8 +54,8 @@ export const LANE_RULES: Rules = {
     '"continue" or "rejectWaiting"',
     (mode: string) => mode === "continue" || mode === "rejectWaiting",
   ],
-  rejectNested: ["boolean", "a boolean"],
-  lock: ["object", "a Lock", (lock: { acquire: unknown }) => typeof lock.acquire === "function"],
+  rejectNested: BOOLEAN,
+  lock: LOCK,
 };
 
 /** The call options in `options`, as defaults for many calls; `undefined` if there are none. */
@@ -63,15 +74,15 @@ export function readLaneConfig(options: LaneOptions | undefined): LaneConfig {
   const action = "create lane";
   const defaults = readDefaults(action, options);
   const own = readOptions(action, options, LANE_RULES);
-  const { concurrency = 1, maxWaiting = Infinity } = own;
+  const { concurrency = 1, maxWaiting = Infinity, lock, rejectNested, waitUntil } = own;
   checkConcurrency(action, concurrency, own);
-  if (own.rejectNested) requireAsyncContext();
-  const plain = !(onWorkers || defaults || own.lock || own.rejectNested || own.waitUntil);
-  return { concurrency, maxWaiting, defaults, plain, ...own };
+  if (rejectNested) requireAsyncContext(action);
+  const isPlain = !(defaults || lock || rejectNested || waitUntil || host.callsCanVanish);
+  return { concurrency, maxWaiting, defaults, isPlain, ...own };
 }
 
 export function readCallConfig({ defaults }: LaneConfig, options?: CallOptions): CallConfig {
-  const own = readOptions("make call", options, CALL_RULES);
+  const own = readOptions("make call", options, RUN_RULES);
   return defaults ? { ...defaults, ...own } : own;
 }
 
@@ -82,6 +93,6 @@ export function readRunConfig(
   options: CallOptions | undefined,
 ): CallConfig | undefined {
   if (typeof task !== "function") check("make call", "task", task, FUNCTION);
-  if (options === undefined && lane.plain && !task[TAKES_SIGNAL]) return;
+  if (options === undefined && lane.isPlain && !entranceOf(task)) return undefined;
   return readCallConfig(lane, options);
 }

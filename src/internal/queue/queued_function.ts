@@ -1,8 +1,8 @@
-import type { CallOptions, LaneOptions } from "../../lane.ts";
-import { invoke, TAKES_SIGNAL, type Work } from "../call/work.ts";
-import { CALL_RULES, LANE_RULES, readDefaults } from "./lane_config.ts";
 import { check } from "../call/options.ts";
+import type { Work } from "../call/work.ts";
 import { wrap } from "../call/wrap.ts";
+import { CALL_RULES, type CallConfig, LANE_RULES, readDefaults } from "./lane_config.ts";
+import type { CallOptions, LaneOptions } from "./lane_options.ts";
 
 /** What one user of a shared lane may set for itself: call options, but none of the lane's. */
 export function readSharedDefaults(action: string, options: LaneOptions): CallOptions | undefined {
@@ -12,22 +12,16 @@ export function readSharedDefaults(action: string, options: LaneOptions): CallOp
   return readDefaults(action, options);
 }
 
-/** `fn` with its receiver and arguments fixed. It takes a signal if `fn` does. */
-export function toTask(fn: Work, receiver: unknown, args: unknown[]): () => unknown {
-  const task: Work = () => fn.apply(receiver, args as never[]);
-  if (fn[TAKES_SIGNAL]) task[TAKES_SIGNAL] = (signal) => invoke(fn, receiver, args, signal);
-  return task;
-}
-
 /** A wrapper of `fn` whose calls go to `submit`, with their options laid over `defaults`. */
 export function queuedFunction(
   fn: Work,
-  defaults: CallOptions | undefined,
-  submit: (receiver: unknown, args: unknown[], options?: CallOptions) => Promise<unknown>,
+  defaults: CallConfig | undefined,
+  submit: (receiver: unknown, args: unknown[], options?: CallConfig) => Promise<unknown>,
 ): Work {
+  if (!defaults) return wrap(fn, CALL_RULES, submit);
   return wrap(
     fn,
     CALL_RULES,
-    defaults ? (receiver, args, own) => submit(receiver, args, { ...defaults, ...own }) : submit,
+    (receiver, args, own) => submit(receiver, args, own ? { ...defaults, ...own } : defaults),
   );
 }

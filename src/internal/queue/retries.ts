@@ -1,41 +1,44 @@
-import { invoke, TAKES_SIGNAL, type Work } from "../call/work.ts";
-import type { CallConfig } from "./lane_config.ts";
-import { runInside } from "../call/nesting.ts";
 import { check, DURATION } from "../call/options.ts";
-import type { Scheduler } from "./scheduler.ts";
-import { startTimer } from "../host/timer.ts";
-import { Turn } from "./turn.ts";
-import { createAborter } from "../host/workers.ts";
+import type { Run } from "../call/run.ts";
+import type { Work } from "../call/work.ts";
+import type { CallOptions } from "./lane_options.ts";
 
-/** Runs `task` in its turn. All its attempts share one slot, one signal and one `runTimeout`. */
-export function runTask(scheduler: Scheduler, task: Work, options?: CallConfig): Promise<unknown> {
-  if (!options) return scheduler.run(task);
-  const turn = new Turn(scheduler, options);
-  return turn.request(() => {
-    turn.aborter = task[TAKES_SIGNAL] && createAborter();
-    turn.watch("runTimeout");
-    attempt(turn, task, 1);
-  });
+/** Retries without a delay follow each other as microtasks, which starve timers and I/O. */
+const ATTEMPTS_BETWEEN_TIMERS = 32;
+
+function delayAfter(attempt: number, error: unknown, { retryDelay = 0 }: CallOptions): number {
+  const ms = typeof retryDelay === "function" ? retryDelay(attempt, error) : retryDelay;
+  check("retry call", "retryDelay", ms, DURATION);
+  return ms;
 }
 
-function attempt(turn: Turn, task: Work, count: number): void {
-  const { scheduler, options: { attempts = 1, retryDelay = 0 } } = turn;
-  const call = (): Promise<unknown> => invoke(task, undefined, [], turn.aborter?.signal);
-  turn.busy = true;
-  const result = scheduler.config.rejectNested ? runInside(scheduler, call) : call();
-  result.then((value) => turn.finish(true, value), (error) => {
-    if (turn.left || count >= attempts) return turn.finish(false, error);
+/** Makes `task` the work of `run`. All attempts share its slot, its signal and its `runTimeout`. */
+export function runWithRetries(run: Run, task: Work, options: CallOptions): void {
+  const { attempts = 1 } = options;
+  let attempt = 0;
+
+  function makeAttempt(): void {
+    attempt++;
+    run.call(task, undefined, [], attempt < attempts).then(
+      (value) => run.finish(true, value),
+      retryOrFinish,
+    );
+  }
+
+  function retryOrFinish(error: unknown): void {
+    if (run.isAborted || attempt >= attempts) return run.finish(false, error);
     let ms: number;
     try {
-      ms = typeof retryDelay === "function" ? retryDelay(count, error) : retryDelay;
-      check("retry call", "retryDelay", ms, DURATION);
+      ms = delayAfter(attempt, error, options);
     } catch (delayError) {
-      return turn.finish(false, delayError);
+      return run.finish(false, delayError);
     }
     // `retryDelay` may have aborted the call.
-    if (turn.left) return turn.finish(false, error);
-    if (!ms) return attempt(turn, task, count + 1);
-    turn.busy = false;
-    turn.cancelRetry = startTimer(ms, () => attempt(turn, task, count + 1));
-  });
+    if (run.isAborted) run.finish(false, error);
+    else if (ms > 0 || attempt % ATTEMPTS_BETWEEN_TIMERS === 0) run.rest(ms, makeAttempt);
+    else makeAttempt();
+  }
+
+  run.startWorking(options.runTimeout);
+  makeAttempt();
 }

@@ -1,175 +1,205 @@
-import { NestedCallError } from "../../errors.ts";
-import { type Deferred, deferred } from "../host/deferred.ts";
+// One call's way through a lane.
+//
+//   arriving ──► waiting ──► waking ──► locking ──► running ──► over
+//       └──────────────────────────────────▲
+//
+//   arriving  has only a caller             locking  has a slot, and waits for the lock, if any
+//   waiting   is in the line                running  its task has started, or its permit is out
+//   waking    has a slot, and resumes in a microtask
+//
+// A caller that leaves takes the turn from any state to "over", except from "running": there, only
+// the end of the work gives the slot back.
+
+import type { Caller, CallerListener } from "../call/caller.ts";
+import { Run, type RunListener } from "../call/run.ts";
+import type { Work } from "../call/work.ts";
+import { nextMicrotask } from "../host/deferred.ts";
+import { host } from "../host/host.ts";
+import { type StatusOf, vanishedError } from "../host/presence.ts";
 import type { CallConfig } from "./lane_config.ts";
-import { isInside } from "../call/nesting.ts";
-import { requestLock, type Unlock } from "../call/remote_lock.ts";
-import type { Scheduler } from "./scheduler.ts";
-import { createWaiter, type Waiter } from "./waiting_line.ts";
-import { type Leave, throwIfLeft, watch } from "../call/caller.ts";
-import { type Aborter, attend, requestEndedError, type Stay } from "../host/workers.ts";
+import { createPermit, type Permit } from "./permit.ts";
+import { runWithRetries } from "./retries.ts";
+import type { Holder, Scheduler, Waiter } from "./scheduler.ts";
+import { type Continuation, sleep, type Sleeper } from "./sleeper.ts";
+import type { Place } from "./waiting_line.ts";
 
-// Where a turn stands with its slot. It only moves down this list.
-const WAITING = 0;
-const WAKING = 1;
-const HOLDING = 2;
-const RELEASING = 3;
-const OVER = 4;
+type State = "arriving" | "waiting" | "waking" | "locking" | "running" | "over";
 
-/**
- * One call's way through a lane: the line, a slot, the lock, and out again. The caller may leave
- * at any point, but the slot is never given up while `busy`.
- */
-export class Turn {
-  readonly scheduler: Scheduler;
-  readonly options: CallConfig;
-  readonly caller: Deferred = deferred();
-  stay: Stay | undefined;
-  /** Whether user code has the slot. Set by the owner of the turn, who must then call `finish`. */
-  busy = false;
-  /** Whether the wait for the slot and the lock is over. */
-  started = false;
-  /** Whether the caller has stopped waiting. */
-  left = false;
-  /** Is aborted when the caller leaves. Set by the owner of the turn. */
-  aborter: Aborter | undefined;
-  /** Is called when the turn finishes. Set by the owner of the turn. */
-  cancelRetry: (() => void) | undefined;
-  #phase = WAITING;
-  #waiter: Waiter | undefined;
-  #unwatch: (() => void) | undefined;
-  #unlock: Unlock | undefined;
+export class Turn implements CallerListener, Waiter, Sleeper, Holder, RunListener {
+  readonly #scheduler: Scheduler;
+  readonly #options: CallConfig;
+  readonly #caller: Caller;
+  /** Without one, the caller gets a permit. */
+  readonly #task: Work | undefined;
+  #state: State = "arriving";
+  #place: Place<Waiter> | undefined;
+  #wake: ((sleeper: Sleeper) => void) | undefined;
+  #run: Run | undefined;
+  /** For `afterFailure`: a turn fails at most once, and not after its caller has left. */
+  #canFail = true;
 
-  constructor(scheduler: Scheduler, options: CallConfig) {
-    this.scheduler = scheduler;
-    this.options = options;
+  constructor(scheduler: Scheduler, options: CallConfig, caller: Caller, task?: Work) {
+    this.#scheduler = scheduler;
+    this.#options = options;
+    this.#caller = caller;
+    this.#task = task;
   }
 
-  /** Calls `onStart` in the current async context, once the turn has its slot and its lock. */
-  request(onStart: () => void): Promise<unknown> {
-    const { scheduler } = this;
-    if (scheduler.config.rejectNested && isInside(scheduler)) {
-      this.leave(new NestedCallError("Cannot queue call: it comes from a task of the same lane"));
-    } else if (this.#isWanted()) {
-      if (scheduler.hasFreeSlot && !scheduler.waking) this.seize(onStart);
-      else this.#wait(onStart);
+  /** Enters the lane, and returns the caller's promise. */
+  enter(): Promise<unknown> {
+    const scheduler = this.#scheduler;
+    const caller = this.#caller;
+    this.#keepAlive();
+    if (caller.isAnswered) return caller.promise();
+    if (scheduler.canStartNow) {
+      const promise = caller.promise();
+      this.#takeFreeSlot();
+      this.#begin();
+      return promise;
     }
-    return this.caller.promise;
+    const refusal = scheduler.refusalOfNewWaiter();
+    if (!refusal) return sleep(this);
+    scheduler.recoverSoon();
+    caller.end(false, refusal);
+    return caller.promise();
   }
 
-  /** Takes a slot that is known to be free. */
-  seize(onStart: () => void): void {
-    const { scheduler } = this;
-    this.stay = attend(scheduler.config);
-    scheduler.running++;
-    scheduler.holders?.add(this);
-    if (scheduler.config.lock) this.watch("waitTimeout");
-    this.#hold(onStart);
+  /** Takes a slot that is known to be free, in a lane without a lock. */
+  seizePermit(): Permit {
+    this.#takeFreeSlot();
+    this.#keepAlive();
+    this.#begin();
+    return createPermit(this.#run!);
   }
 
-  #wait(onStart: () => void): void {
-    const { scheduler } = this;
-    const wake = deferred<void>();
-    wake.promise.then(() => {
-      if (this.#phase !== WAKING || !this.#isWanted()) return;
-      scheduler.waking--;
-      this.#hold(onStart);
-    });
-    // A call that finds the lane full patrols too, or ended requests could keep it full for good.
-    this.stay = attend(scheduler.config, (status) => {
-      if (this.#waiter && scheduler.patrol(status)) this.leave(requestEndedError());
-    });
-    this.watch("waitTimeout");
-    this.#waiter = createWaiter(this.options.priority ?? 0, () => {
-      this.#waiter = undefined;
-      this.#phase = WAKING;
-      scheduler.holders?.add(this);
-      wake.resolve();
-    }, this.leave);
-    scheduler.enqueue(this.#waiter);
+  onSleep(wake: (sleeper: Sleeper) => void): void {
+    this.#state = "waiting";
+    this.#wake = wake;
+    this.#caller.reportTo(this);
+    this.#caller.startWaitTimer();
+    this.#place = this.#scheduler.enqueue(this, this.#options.priority ?? 0);
+    this.#scheduler.fill();
   }
 
-  #hold(onStart: () => void): void {
-    const { config: { lock }, lockKey } = this.scheduler;
-    const start = (): void => {
-      if (!this.#isWanted()) return;
-      this.#unwatch?.();
-      this.started = true;
-      onStart();
-    };
-    this.#phase = HOLDING;
-    if (!lock) return start();
-    this.#unlock = requestLock(lock, lockKey, start, (error) => this.#fail(error));
+  onGranted(): void {
+    this.#state = "waking";
+    this.#scheduler.addHolder(this);
+    this.#wake!(this);
   }
 
-  /** Microtasks can run between a signal's abort and our listener for it. */
-  #isWanted(): boolean {
-    try {
-      throwIfLeft(this.options);
-    } catch (reason) {
-      this.leave(reason);
+  onRefused(reason: unknown): void {
+    this.#caller.leave(reason);
+  }
+
+  resume(): Continuation {
+    if (this.#state === "waking") this.#caller.checkSignals();
+    if (this.#state === "waking") {
+      this.#scheduler.markResumed();
+      this.#begin();
     }
-    return !this.left;
+    this.#caller.throwIfFailed();
+    return { then: (resolve, reject) => this.#caller.connect(resolve, reject) };
   }
 
-  /** Lets the caller's signals and the named timeout end the turn. */
-  watch(limit: "waitTimeout" | "runTimeout"): void {
-    this.#unwatch = watch(this.options, limit, (reason, option) => {
-      if (option === "runTimeout") this.#fail(reason);
-      else this.leave(reason, option);
-    });
+  onStart(run: Run): void {
+    if (this.#scheduler.config.lock) this.#caller.checkSignals();
+    if (!run.isLocking) return;
+    this.#state = "running";
+    this.#caller.stopWaitTimer();
+    if (this.#task) return runWithRetries(run, this.#task, this.#options);
+    run.startWorking();
+    this.#caller.answer(true, createPermit(run));
   }
 
-  #fail(error: unknown): void {
-    if (this.left || this.#phase === OVER) return;
-    this.scheduler.reportFailure(error);
-    this.leave(error);
-  }
-
-  readonly leave: Leave = (reason, option) => {
-    if (this.left) return;
-    this.left = true;
-    this.#unwatch?.();
-    if (!this.busy || option !== "outer") this.caller.reject(reason);
-    this.aborter?.abort(reason);
-    if (!this.busy) this.finish(false, reason);
-  };
-
-  /** Releases the lock, then the slot, and then tells the caller. Only the first call counts. */
-  finish(ok: boolean, outcome?: unknown): void {
-    if (this.#phase >= RELEASING) return;
-    this.busy = false;
-    this.#unwatch?.();
-    this.cancelRetry?.();
-    const end = (): void => {
-      if (!ok && !this.left) this.scheduler.reportFailure(outcome);
+  onLeave(caller: Caller, reason: unknown, keepsListening: boolean): void {
+    const run = this.#run;
+    this.#canFail = false;
+    if (!run) {
       this.#vacate();
-      if (ok) this.caller.resolve(outcome);
-      else this.caller.reject(outcome);
-    };
-    if (!this.#unlock) return end();
-    this.#phase = RELEASING;
-    const unlocking = this.#unlock(outcome);
-    if (unlocking) unlocking.then(end);
-    else end();
+      this.#wake!(this);
+      return caller.end(false, reason);
+    }
+    if (run.isBusy && !keepsListening) caller.answer(false, reason);
+    run.abort(reason);
   }
 
-  /** Frees the slot of a turn whose request has ended. Nobody is left to tell. */
-  abandon(): void {
-    this.#unwatch?.();
-    if (this.busy && !this.left) this.scheduler.reportFailure(requestEndedError());
+  onAnswer(ok: boolean, outcome: unknown): void {
+    if (!ok) this.#reportFailure(outcome);
+    this.#caller.answer(ok, outcome);
+  }
+
+  onEnd(ok: boolean, outcome: unknown, wasCutShort: boolean): void {
+    const vacate = (): void => {
+      if (!ok) this.#reportFailure(outcome);
+      this.#vacate();
+    };
+    // A caller that awaits its task resumes in the very next microtask after this one. So it finds
+    // the slot free, and no other task can have started since its own ended.
+    const isAwaited = this.#task && !wasCutShort;
+    if (isAwaited) nextMicrotask(vacate);
+    this.#caller.end(ok, outcome);
+    if (!isAwaited) vacate();
+  }
+
+  refuseIfUnstarted(reason: unknown): void {
+    if (this.#state !== "running") this.#caller.leave(reason);
+  }
+
+  recover(statusOf: StatusOf): boolean {
+    const status = statusOf(this.#caller.presence);
+    const isRunning = this.#state === "running";
+    if (status === "gone") this.#abandon();
+    // Even a suspicion is enough to pass over a call that has not started.
+    else if (status === "silent") this.refuseIfUnstarted(vanishedError());
+    return status === "silent" && isRunning;
+  }
+
+  #keepAlive(): void {
+    const scheduler = this.#scheduler;
+    if (!host.callsCanVanish) return this.#caller.keepAlive(scheduler.config);
+    this.#caller.keepAlive(scheduler.config, (statusOf) => {
+      if (this.#state !== "waiting") return;
+      if (scheduler.recover(statusOf)) this.#caller.leave(vanishedError());
+    });
+  }
+
+  #takeFreeSlot(): void {
+    this.#scheduler.take();
+    this.#scheduler.addHolder(this);
+    this.#caller.reportTo(this);
+  }
+
+  #begin(): void {
+    const scheduler = this.#scheduler;
+    this.#state = "locking";
+    if (scheduler.config.lock) this.#caller.startWaitTimer();
+    this.#run = new Run(scheduler.config, this, [scheduler]);
+    this.#run.begin(scheduler.lockKey);
+  }
+
+  #reportFailure(error: unknown): void {
+    if (!this.#canFail) return;
+    this.#canFail = false;
+    this.#scheduler.reportFailure(error);
+  }
+
+  /** Frees the slot of a call that is gone. Nobody is left to tell. */
+  #abandon(): void {
+    this.#run?.stopRunTimer();
+    this.#caller.stopWatching();
+    if (this.#state === "running") this.#reportFailure(vanishedError());
     this.#vacate();
   }
 
+  /** Gives up the place in the line, or the slot. */
   #vacate(): void {
-    const { scheduler } = this;
-    const phase = this.#phase;
-    if (phase === OVER) return;
-    this.#phase = OVER;
-    this.stay?.resolve();
-    scheduler.holders?.delete(this);
-    if (phase === WAKING) scheduler.waking--;
-    if (phase !== WAITING) return scheduler.release();
-    if (this.#waiter) scheduler.line.remove(this.#waiter);
-    scheduler.fill();
+    const scheduler = this.#scheduler;
+    const state = this.#state;
+    if (state === "over") return;
+    this.#state = "over";
+    if (state === "waiting") return scheduler.dequeue(this.#place!);
+    if (state === "waking") scheduler.markResumed();
+    scheduler.removeHolder(this);
+    scheduler.release();
   }
 }

@@ -1,98 +1,125 @@
-const OUT = -2;
-const LISTED = -1;
+// Waiters by priority, then by arrival. One that belongs last goes to a linked list, in constant
+// time. Only one that overtakes goes to a binary heap. The next waiter is at the front of either.
 
-/** A call in the line. It gets `grant` with a slot, or `refuse` without one; never both. */
-export interface Waiter {
+const IN_LIST = -1;
+const REMOVED = -2;
+
+/** A waiter's place in a line. Other files keep it only to pass it to `remove`. */
+export interface Place<T> {
+  readonly waiter: T;
   readonly priority: number;
-  grant(): void;
-  refuse(reason: unknown): void;
-  /** Its index in the heap, or `LISTED`, or `OUT`. Only the line writes this field and the next. */
+  readonly arrival: number;
+  /** Its index in the heap, or `IN_LIST`, or `REMOVED`. */
   index: number;
-  arrival: number;
-  previous: Waiter | undefined;
-  next: Waiter | undefined;
+  previous: Place<T> | undefined;
+  next: Place<T> | undefined;
 }
 
-export function createWaiter(
-  priority: number,
-  grant: Waiter["grant"],
-  refuse: Waiter["refuse"],
-): Waiter {
-  return { priority, grant, refuse, index: OUT, arrival: 0, previous: undefined, next: undefined };
-}
-
-function precedes(a: Waiter, b: Waiter): boolean {
+function precedes<T>(a: Place<T>, b: Place<T>): boolean {
   return a.priority === b.priority ? a.arrival < b.arrival : a.priority > b.priority;
 }
 
-/**
- * Waiters by priority, then by arrival. One that belongs last goes to a linked list in constant
- * time; only one that overtakes goes to a binary heap.
- */
-export class WaitingLine {
-  size = 0;
+export class WaitingLine<T> {
+  #size = 0;
   #arrivals = 0;
-  #first: Waiter | undefined;
-  #last: Waiter | undefined;
-  #heap: Waiter[] | undefined;
+  #head: Place<T> | undefined;
+  #tail: Place<T> | undefined;
+  #heap: Place<T>[] | undefined;
 
-  add(waiter: Waiter): void {
-    const last = this.#last;
-    this.size++;
-    waiter.arrival = this.#arrivals++;
-    if (last && waiter.priority > last.priority) {
-      return this.#sift(waiter, (this.#heap ??= []).length);
-    }
-    waiter.index = LISTED;
-    waiter.previous = last;
-    this.#last = waiter;
-    if (last) last.next = waiter;
-    else this.#first = waiter;
+  get size(): number {
+    return this.#size;
   }
 
-  /** Removes and returns the next waiter. The line must not be empty. */
-  take(): Waiter {
-    const first = this.#first;
+  /** The place of the next waiter. */
+  get first(): Place<T> | undefined {
+    const head = this.#head;
     const top = this.#heap?.[0];
-    const waiter = top && (!first || precedes(top, first)) ? top : first!;
-    this.remove(waiter);
-    return waiter;
+    return top && (!head || precedes(top, head)) ? top : head;
   }
 
-  /** Does nothing if `waiter` is not in the line. */
-  remove(waiter: Waiter): void {
-    const { index, previous, next } = waiter;
-    if (index === OUT) return;
-    if (index === LISTED) {
-      if (previous) previous.next = next;
-      else this.#first = next;
-      if (next) next.previous = previous;
-      else this.#last = previous;
-      waiter.previous = waiter.next = undefined;
+  add(waiter: T, priority: number): Place<T> {
+    const place: Place<T> = {
+      waiter,
+      priority,
+      arrival: this.#arrivals++,
+      index: IN_LIST,
+      previous: undefined,
+      next: undefined,
+    };
+    this.#size++;
+    if (this.#tail && priority > this.#tail.priority) {
+      this.#heap ??= [];
+      this.#siftUp(place, this.#heap.length);
     } else {
-      const moved = this.#heap!.pop()!;
-      if (moved !== waiter) this.#sift(moved, index);
+      this.#append(place);
     }
-    waiter.index = OUT;
-    if (!--this.size) {
-      this.#arrivals = 0;
-      this.#heap = undefined;
+    return place;
+  }
+
+  /** Does nothing if the place was removed before. */
+  remove(place: Place<T>): void {
+    if (place.index === REMOVED) return;
+    if (place.index === IN_LIST) this.#unlink(place);
+    else this.#removeFromHeap(place);
+    place.index = REMOVED;
+    this.#size--;
+    if (this.#size > 0) return;
+    // Small integers take no memory of their own, and an emptied array keeps its capacity.
+    this.#arrivals = 0;
+    this.#heap = undefined;
+  }
+
+  #append(place: Place<T>): void {
+    place.previous = this.#tail;
+    if (this.#tail) this.#tail.next = place;
+    else this.#head = place;
+    this.#tail = place;
+  }
+
+  #unlink(place: Place<T>): void {
+    const { previous, next } = place;
+    if (previous) previous.next = next;
+    else this.#head = next;
+    if (next) next.previous = previous;
+    else this.#tail = previous;
+    place.previous = undefined;
+    place.next = undefined;
+  }
+
+  /** The heap's last place fills the hole, and may belong above or below it. */
+  #removeFromHeap(place: Place<T>): void {
+    const last = this.#heap!.pop()!;
+    if (last === place) return;
+    this.#siftUp(last, place.index);
+    this.#siftDown(last);
+  }
+
+  /** Puts `place` into the hole at `index`, or above it. */
+  #siftUp(place: Place<T>, index: number): void {
+    while (index > 0) {
+      const parent = this.#heap![(index - 1) >> 1]!;
+      if (!precedes(place, parent)) break;
+      const hole = parent.index;
+      this.#put(parent, index);
+      index = hole;
+    }
+    this.#put(place, index);
+  }
+
+  #siftDown(place: Place<T>): void {
+    for (;;) {
+      const { index } = place;
+      const left = this.#heap![2 * index + 1];
+      const right = this.#heap![2 * index + 2];
+      const child = right && precedes(right, left!) ? right : left;
+      if (!child || !precedes(child, place)) return;
+      this.#put(place, child.index);
+      this.#put(child, index);
     }
   }
 
-  /** Puts `waiter` into the heap, moving up or down from the hole at `index`. */
-  #sift(waiter: Waiter, index: number): void {
-    const heap = this.#heap!;
-    for (;;) {
-      let other = (index - 1) >> 1;
-      if (!index || !precedes(waiter, heap[other]!)) {
-        other = 2 * index + 1;
-        if (other + 1 < heap.length && precedes(heap[other + 1]!, heap[other]!)) other++;
-        if (other >= heap.length || !precedes(heap[other]!, waiter)) break;
-      }
-      (heap[index] = heap[other]!).index = index;
-      index = other;
-    }
-    (heap[index] = waiter).index = index;
+  #put(place: Place<T>, index: number): void {
+    this.#heap![index] = place;
+    place.index = index;
   }
 }

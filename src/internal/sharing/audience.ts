@@ -1,100 +1,97 @@
-import type { EdgeOptions } from "../../types.ts";
+import type { Caller, CallerListener } from "../call/caller.ts";
 import { type Deferred, deferred } from "../host/deferred.ts";
-import { invoke, TAKES_SIGNAL, type Work } from "../call/work.ts";
-import { type Leave, watch, type WatchOptions } from "../call/caller.ts";
-import {
-  type Aborter,
-  attend,
-  createAborter,
-  onWorkers,
-  type Status,
-  type Stay,
-} from "../host/workers.ts";
 
-export interface ShareOptions extends EdgeOptions {
-  clone?: ((result: never) => unknown) | undefined;
+export interface AudienceListener {
+  /** The last caller that wanted the outcome has left. */
+  onDeserted(reason: unknown): void;
 }
 
-/** One outcome, the callers that wait for it, and the work that makes it. */
-export class SharedRun {
-  /** The promise of all callers that cannot leave. Without any, a failure is not reported. */
-  promise: Promise<unknown> | undefined;
+/** Makes one caller's own result, or a promise of it. Must not throw. */
+export type Copy = (result: unknown) => unknown;
+
+/** The callers that wait for one outcome. */
+export class Audience implements CallerListener {
+  #listener: AudienceListener | undefined;
+  #isAnswered = false;
+  /** The one promise of all callers that cannot leave. Without any, a failure goes unreported. */
+  #sharedPromise: Promise<unknown> | undefined;
+  /** Settles that promise, unless it was adopted. */
   #shared: Deferred | undefined;
-  /** The callers that have a promise of their own. */
-  #callers: Set<(ok: boolean, outcome: unknown) => void> | undefined;
-  /** How many of the latter have not left. */
-  #staying = 0;
-  /** The request that runs the work. Set by `start`. */
-  host: Stay | undefined;
-  /** Set by `start`, if the work takes a signal. */
-  aborter: Aborter | undefined;
+  /** The callers with a promise of their own. An outer run stays here after it has left. */
+  #callers: Set<Caller> | undefined;
+  /** Those of them that have not left. */
+  #wanting: Set<Caller> | undefined;
 
-  /** Adds a caller that has no options, outside Workers. */
-  share(): Promise<unknown> {
-    return this.promise ??= (this.#shared = deferred()).promise;
+  constructor(listener?: AudienceListener) {
+    this.#listener = listener;
   }
 
-  /** Adds a caller with a promise of its own. `onDeserted` is called if it is the last to leave. */
-  join(
-    config: ShareOptions,
-    options: WatchOptions = {},
-    patrol: (status: Status, leave: Leave) => void,
-    onDeserted?: (reason: unknown) => void,
-  ): Promise<unknown> {
-    const { promise, resolve, reject } = deferred();
-    const callers = this.#callers ??= new Set();
-    let left = false;
-    const hear = (ok: boolean, outcome: unknown): void => {
-      callers.delete(hear);
-      unwatch?.();
-      stay?.resolve();
-      if (!ok) reject(outcome);
-      else resolve(config.clone ? invoke(config.clone, undefined, [outcome]) : outcome);
-    };
-    const leave: Leave = (reason, option) => {
-      if (option !== "outer") hear(false, reason);
-      if (left) return;
-      left = true;
-      if (!--this.#staying && !this.promise) onDeserted?.(reason);
-    };
-    const unwatch = watch(options, "waitTimeout", leave);
-    const stay = onWorkers
-      ? attend(config, (status) => callers.has(hear) && patrol(status, leave))
-      : undefined;
-    callers.add(hear);
-    this.#staying++;
-    return promise;
+  /** Once it is, nobody may join. */
+  get isAnswered(): boolean {
+    return this.#isAnswered;
   }
 
-  /**
-   * Calls `fn` now. `onEnd` decides whether its outcome is the one that the callers get. Where it
-   * always is, the returned promise may be made `promise`, which saves creating another.
-   */
-  start(
-    config: EdgeOptions,
-    fn: Work,
-    receiver: unknown,
-    args: unknown[],
-    onEnd: (run: this, ok: boolean, outcome: unknown) => void,
-  ): Promise<unknown> {
-    const host = this.host = attend(config);
-    this.aborter = fn[TAKES_SIGNAL] && createAborter();
-    const ended = invoke(fn, receiver, args, this.aborter?.signal).then((value) => {
-      host?.resolve();
-      onEnd(this, true, value);
-      return value;
-    }, (error) => {
-      host?.resolve();
-      onEnd(this, false, error);
-      if (ended === this.promise) throw error;
-    });
-    return ended;
+  get isEmpty(): boolean {
+    return !this.#sharedPromise && !this.#callers?.size;
   }
 
-  /** Only the first outcome counts. */
-  settle(ok: boolean, outcome?: unknown): void {
+  reportTo(listener: AudienceListener): void {
+    this.#listener = listener;
+  }
+
+  /** Adds a caller, and returns its promise. One that cannot leave needs no `caller`. */
+  join(caller: Caller | undefined): Promise<unknown> {
+    if (!caller) return this.#sharedPromise ?? this.#share();
+    this.#callers ??= new Set();
+    this.#wanting ??= new Set();
+    this.#callers.add(caller);
+    this.#wanting.add(caller);
+    caller.reportTo(this);
+    caller.startWaitTimer();
+    return caller.promise();
+  }
+
+  /** Like `join` without a caller. If no promise is shared yet, `outcome` saves making one. */
+  adopt(outcome: Promise<unknown>): Promise<unknown> {
+    this.#sharedPromise ??= outcome;
+    return this.#sharedPromise;
+  }
+
+  onLeave(caller: Caller, reason: unknown, keepsListening: boolean): void {
+    const wasWanting = this.#wanting!.delete(caller);
+    if (!caller.isOuterRun) {
+      this.#callers!.delete(caller);
+      caller.end(false, reason);
+    }
+    const isDeserted = wasWanting && !this.#wanting!.size && !this.#sharedPromise;
+    if (isDeserted && !this.#isAnswered) this.#listener?.onDeserted(reason);
+    if (!keepsListening) caller.answer(false, reason);
+  }
+
+  /** Gives the outcome while work goes on. Only the first outcome counts. */
+  answer(ok: boolean, outcome: unknown, copy?: Copy): void {
+    this.#tell("answer", ok, outcome, copy);
+  }
+
+  /** Says that no work is left, and gives the outcome unless one was given. */
+  end(ok: boolean, outcome: unknown, copy?: Copy): void {
+    this.#tell("end", ok, outcome, copy);
+  }
+
+  #share(): Promise<unknown> {
+    this.#shared = deferred();
+    this.#sharedPromise = this.#shared.promise;
+    return this.#sharedPromise;
+  }
+
+  #tell(news: "answer" | "end", ok: boolean, outcome: unknown, copy: Copy | undefined): void {
+    this.#isAnswered = true;
     if (ok) this.#shared?.resolve(outcome);
     else this.#shared?.reject(outcome);
-    this.#callers?.forEach((hear) => hear(ok, outcome));
+    this.#callers?.forEach((caller) => {
+      const own = ok && copy && !caller.isAnswered ? copy(outcome) : outcome;
+      // Only an outer run has any use for the end of the work.
+      caller[caller.isOuterRun ? news : "end"](ok, own);
+    });
   }
 }

@@ -1,28 +1,44 @@
-import type { EdgeOptions } from "../../types.ts";
-import { SharedRun } from "./audience.ts";
-import { onWorkers, requestEndedError, type Status } from "../host/workers.ts";
+import { Caller } from "../call/caller.ts";
+import type { EdgeOptions } from "../host/edge_options.ts";
+import { host } from "../host/host.ts";
+import { type StatusOf, vanishedError } from "../host/presence.ts";
+import { Audience } from "./audience.ts";
 
 /** Work that is in progress, or waiting to be. */
 export interface Busy {
-  /** Recovers from requests that have ended. Returns whether only silent ones are in the way. */
-  patrol(status: Status): boolean;
+  /** Recovers from calls that are gone. Returns whether only silent ones are in the way. */
+  recover(statusOf: StatusOf): boolean;
+}
+
+/** Where calls can vanish, keeps `caller` alive, and makes it leave if `isStalled` says so. */
+export function guardWait(
+  caller: Caller,
+  options: EdgeOptions,
+  isStalled: (statusOf: StatusOf) => boolean,
+): void {
+  caller.keepAlive(options, (statusOf) => {
+    if (!caller.isAnswered && isStalled(statusOf)) caller.leave(vanishedError());
+  });
 }
 
 /** The callers of `idle()`. */
 export class IdleWaiters {
-  #run: SharedRun | undefined;
+  #audience: Audience | undefined;
 
-  /** Resolves at the next `notify`. `busy` is what stands in the way of that. */
-  wait(config: EdgeOptions, busy: Iterable<Busy>): Promise<void> {
-    const run = this.#run ??= new SharedRun();
-    if (!onWorkers) return run.share() as Promise<void>;
-    return run.join(config, {}, (status, leave) => {
-      for (const work of busy) if (work.patrol(status)) leave(requestEndedError());
-    }) as Promise<void>;
+  /** Resolves at the next `notify`. `obstacles` lists what stands in the way of that. */
+  wait(options: EdgeOptions, obstacles: () => Busy[]): Promise<void> {
+    const caller = host.callsCanVanish ? new Caller({}) : undefined;
+    this.#audience ??= new Audience();
+    const promise = this.#audience.join(caller);
+    if (caller) {
+      guardWait(caller, options, (statusOf) => obstacles().some((each) => each.recover(statusOf)));
+    }
+    return promise as Promise<void>;
   }
 
   notify(): void {
-    this.#run?.settle(true);
-    this.#run = undefined;
+    const audience = this.#audience;
+    this.#audience = undefined;
+    audience?.end(true, undefined);
   }
 }

@@ -1,149 +1,167 @@
-// The core of `coalesce` and `latest`: for each key, one run at a time and at most one waiting.
+// One key of `coalesce` or `latest`: one round runs at a time, and follow-ups wait in order of
+// arrival. A subclass decides what a call does while the track is busy.
 
-import type { EdgeOptions } from "../../types.ts";
-import { type Deferred, deferred } from "../host/deferred.ts";
-import { type Busy, IdleWaiters } from "./idle.ts";
-import type { Work } from "../call/work.ts";
-import { type Entry, KeyTable } from "../matching/key_table.ts";
-import { SharedRun } from "./audience.ts";
-import { throwIfLeft, WAIT_RULES, type WatchOptions } from "../call/caller.ts";
-import { attend, onWorkers, requestEndedError, type Status, type Stay } from "../host/workers.ts";
-import { wrap } from "../call/wrap.ts";
+import type { Caller } from "../call/caller.ts";
+import { throwIfInside } from "../call/nesting.ts";
+import { host } from "../host/host.ts";
+import { type StatusOf, vanishedError } from "../host/presence.ts";
+import type { Audience } from "./audience.ts";
+import { type Busy, guardWait } from "./idle.ts";
+import { Round, type RoundListener } from "./round.ts";
+import type { Call, SharingConfig } from "./sharing_wrapper.ts";
 
-export type Call = [receiver: unknown, args: unknown[]];
-
-export interface FollowUpConfig extends EdgeOptions {
-  key?: ((...args: never) => unknown) | undefined;
-  /** What the follow-up runs with, after `next` has arrived. Without this, it is `next`. */
-  fold?: (next: Call, waiting: Call | undefined, running: Call) => Call;
-  /** Whether a new call aborts the current run and takes over its callers. */
-  replace?: boolean;
-}
-
-/** The state of one key. It exists while it has a current run or a follow-up. */
-class Track implements Busy {
-  readonly #fn: Work;
-  readonly #config: FollowUpConfig;
+export abstract class Track implements RoundListener, Busy {
+  readonly #config: SharingConfig;
   readonly #onIdle: () => void;
-  #current: SharedRun | undefined;
-  #currentCall!: Call;
-  /** The follow-up, until it really starts. With `replace`, the same object as `#current`. */
-  #next: SharedRun | undefined;
-  #nextCall: Call | undefined;
-  /** Starts the follow-up, in the context of the call that made this promise. */
-  #wake: Deferred<void> | undefined;
-  /** The request of that call. */
-  #standby: Stay | undefined;
+  #current: Round | undefined;
+  /** By the group that `groupOf` puts their call in. A follow-up stays here until it starts. */
+  #followUps: Map<unknown, Round> | undefined;
+  /** Kept, because a new iterator would walk past all the entries that were deleted. */
+  #order: Iterator<Round> | undefined;
+  /** The follow-up that `#order` gave last, until it leaves the Map. */
+  #next: Round | undefined;
 
-  constructor(fn: Work, config: FollowUpConfig, onIdle: () => void) {
-    this.#fn = fn;
+  constructor(config: SharingConfig, onIdle: () => void) {
     this.#config = config;
     this.#onIdle = onIdle;
   }
 
-  open(call: Call, options?: WatchOptions): Promise<unknown> {
-    const run = new SharedRun();
-    const promise = this.#join(run, options);
-    this.#start(run, call);
-    return promise;
+  /** Takes a call that cannot start now. It may throw as long as `caller` has joined nothing. */
+  protected abstract follow(call: Call, caller: Caller | undefined): Promise<unknown>;
+
+  /** Calls of the same group fold into the same follow-up. */
+  protected abstract groupOf(call: Call): unknown;
+
+  protected get current(): Round | undefined {
+    return this.#current;
   }
 
-  follow(call: Call, options?: WatchOptions): Promise<unknown> {
-    const { fold, replace } = this.#config;
-    this.#nextCall = fold ? fold(call, this.#nextCall, this.#currentCall) : call;
-    // In Workers the context follows the arguments, since only their request can read its body.
-    if (!this.#next || replace || onWorkers) this.#standBy();
-    const run = this.#next ??= replace && this.#current || new SharedRun();
-    const promise = this.#join(run, options);
-    if (replace) this.#current?.aborter?.abort(undefined);
-    return promise;
+  protected get isIdle(): boolean {
+    return !this.#current && !this.#followUps?.size;
   }
 
-  #join(run: SharedRun, options?: WatchOptions): Promise<unknown> {
-    if (!options && !onWorkers) return run.share();
-    return run.join(this.#config, options, (status, leave) => {
-      if (this.patrol(status, run)) leave(requestEndedError());
-    }, (reason) => {
-      if (run === this.#next) this.#dropNext();
-      if (run === this.#current) return run.aborter?.abort(reason);
-      run.settle(false, reason);
-      if (!this.#current) this.#onIdle();
-    });
-  }
-
-  #standBy(): void {
-    const wake = this.#wake = deferred<void>();
-    this.#standby?.resolve();
-    this.#standby = attend(this.#config);
-    wake.promise.then(() => {
-      if (wake !== this.#wake) return;
-      const run = this.#next!;
-      const call = this.#nextCall!;
-      this.#dropNext();
-      this.#start(run, call);
-    });
-    if (!this.#current) wake.resolve();
-  }
-
-  #dropNext(): void {
-    this.#standby?.resolve();
-    this.#next =
-      this.#nextCall =
-      this.#wake =
-      this.#standby =
-        undefined;
-  }
-
-  #start(run: SharedRun, call: Call): void {
-    this.#current = run;
-    this.#currentCall = call;
-    run.start(this.#config, this.#fn, call[0], call[1], (_, ok, outcome) => this.#end(ok, outcome));
-  }
-
-  #end(ok: boolean, outcome: unknown): void {
-    const run = this.#current!;
-    this.#current = undefined;
-    this.#wake?.resolve();
-    if (run !== this.#next) run.settle(ok, outcome);
-    if (!this.#next) this.#onIdle();
-  }
-
-  /** `joined` is the run that the patrolling caller waits for; `idle()` waits for both. */
-  patrol(status: Status, joined: SharedRun | undefined = this.#next): boolean {
-    // A follow-up that has not started can move to any request that stays for it.
-    if (joined === this.#next && status(this.#standby)) this.#standBy();
-    const state = status(this.#current?.host);
-    if (state === "ended") this.#end(false, requestEndedError());
-    return state === "silent";
-  }
-}
-
-export function withFollowUp(fn: Work, config: FollowUpConfig): Work {
-  const table = new KeyTable<Track>();
-  const tracks = new Set<Track>();
-  const idle = new IdleWaiters();
-
-  function open(entry: Entry<Track>): Track {
-    const track: Track = new Track(fn, config, () => {
-      table.remove(entry);
-      tracks.delete(track);
-      if (!tracks.size) idle.notify();
-    });
-    tracks.add(track);
-    return entry.value = track;
-  }
-
-  const wrapper = wrap(fn, WAIT_RULES, (receiver, args, options) => {
-    try {
-      throwIfLeft(options);
-      const entry = table.find(config.key?.apply(receiver, args as never), true)!;
-      const call: Call = [receiver, args];
-      return entry.value ? entry.value.follow(call, options) : open(entry).open(call, options);
-    } catch (error) {
-      return Promise.reject(error);
+  enter(call: Call, caller: Caller | undefined): Promise<unknown> {
+    if (!this.isIdle) {
+      if (this.#config.rejectNested) throwIfInside(this);
+      return this.follow(call, caller);
     }
-  });
-  return Object.assign(wrapper, {
-    idle: () => tracks.size ? idle.wait(config, tracks) : Promise.resolve(),
-  });
+    const round = new Round(this.#config, this, call);
+    this.#current = round;
+    const promise = this.#join(round.audience, caller);
+    round.start(this);
+    return promise;
+  }
+
+  protected followUpFor(call: Call): Round | undefined {
+    return this.#followUps?.get(this.groupOf(call));
+  }
+
+  /**
+   * Adds `caller` to the follow-up of the group of `call`, which will run with `call`. A new
+   * follow-up takes over `audience`, if given. It runs in this async context if new or `runHere`.
+   */
+  protected schedule(
+    call: Call,
+    caller: Caller | undefined,
+    runHere: boolean,
+    audience?: Audience,
+  ): Promise<unknown> {
+    const pending = this.followUpFor(call);
+    const round = pending ?? new Round(this.#config, this, call, audience);
+    if (pending) {
+      pending.changeCall(call);
+    } else {
+      this.#followUps ??= new Map();
+      this.#followUps.set(this.groupOf(call), round);
+    }
+    const promise = this.#join(round.audience, caller);
+    if (!pending || runHere) round.waitHere();
+    this.advance();
+    return promise;
+  }
+
+  /** Wakes the next follow-up if it is its turn, or reports that nothing is left. */
+  protected advance(): void {
+    if (this.isIdle) this.#onIdle();
+    else if (!this.#current) this.#nextFollowUp()?.wake();
+  }
+
+  onWake(round: Round): void {
+    this.#remove(round);
+    this.#current = round;
+    round.start(this);
+  }
+
+  onAnswer(round: Round, ok: boolean, outcome: unknown): void {
+    const successor = this.#successorOf(round);
+    if (successor && ok) return;
+    // Its callers were told that the work is overdue, so nobody is left to run it for.
+    if (successor) this.#drop(successor);
+    round.audience.answer(ok, outcome);
+  }
+
+  onEnd(round: Round, ok: boolean, outcome: unknown): void {
+    this.#current = undefined;
+    // The callers go first, so that they resume before the follow-up starts.
+    if (!this.#successorOf(round)) round.audience.end(ok, outcome);
+    this.advance();
+  }
+
+  onDeserted(round: Round, reason: unknown): void {
+    const current = this.#current;
+    if (round !== current) this.#drop(round);
+    if (round.audience === current?.audience) return current.abort(reason);
+    round.audience.end(false, reason);
+    this.advance();
+  }
+
+  /** `audience` is the one that the checking caller is in; `idle()` is in none. */
+  recover(statusOf: StatusOf, audience?: Audience): boolean {
+    const next = this.#nextFollowUp();
+    const current = this.#current;
+    const waitsForNext = audience === next?.audience || audience !== current?.audience;
+    // A follow-up that has not started can move to any caller that stays for it.
+    if (next && (waitsForNext || !audience) && statusOf(next.presence) !== "alive") {
+      next.waitHere();
+      this.advance();
+    }
+    const status = statusOf(current?.presence);
+    if (status === "gone") {
+      current!.discard();
+      this.onEnd(current!, false, vanishedError());
+    }
+    return status === "silent";
+  }
+
+  #join(audience: Audience, caller: Caller | undefined): Promise<unknown> {
+    const promise = audience.join(caller);
+    if (caller && host.callsCanVanish) {
+      guardWait(caller, this.#config, (statusOf) => this.recover(statusOf, audience));
+    }
+    return promise;
+  }
+
+  /** The follow-up that has taken over the callers of `round`. */
+  #successorOf(round: Round): Round | undefined {
+    const next = this.#nextFollowUp();
+    return next?.audience === round.audience ? next : undefined;
+  }
+
+  #nextFollowUp(): Round | undefined {
+    if (!this.#next && this.#followUps?.size) {
+      this.#order ??= this.#followUps.values();
+      this.#next = this.#order.next().value;
+    }
+    return this.#next;
+  }
+
+  #remove(followUp: Round): void {
+    this.#followUps!.delete(this.groupOf(followUp.call));
+    if (followUp === this.#next) this.#next = undefined;
+  }
+
+  #drop(followUp: Round): void {
+    this.#remove(followUp);
+    followUp.discard();
+  }
 }

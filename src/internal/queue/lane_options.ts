@@ -1,0 +1,67 @@
+import type { Lock } from "../call/lock.ts";
+import type { WaitOptions } from "../call/wait_options.ts";
+import type { EdgeOptions } from "../host/edge_options.ts";
+
+/** Options for one call in a lane. Of these, `acquire` uses only those about waiting. */
+export interface CallOptions extends WaitOptions {
+  /**
+   * Higher goes first among those waiting; equal ones go in order of arrival.
+   *
+   * @default {0}
+   */
+  priority?: number | undefined;
+  /**
+   * Milliseconds from the task's start, over all its attempts, after which the call rejects with
+   * `RunTimeoutError`. The task keeps its slot until it really ends.
+   *
+   * @default {Infinity}
+   */
+  runTimeout?: number | undefined;
+  /**
+   * The total number of tries. The slot is kept between them.
+   *
+   * @default {1}
+   */
+  attempts?: number | undefined;
+  /**
+   * Milliseconds between tries, or a function of the failed attempt's number (from 1) and error.
+   *
+   * @default {0}
+   */
+  retryDelay?: number | ((attempt: number, error: unknown) => number) | undefined;
+}
+
+/** Options for a {@linkcode Lane}, including defaults for its calls. */
+export interface LaneOptions extends Omit<CallOptions, "signal">, EdgeOptions {
+  /**
+   * How many tasks may run at once.
+   *
+   * @default {1}
+   */
+  concurrency?: number | undefined;
+  /**
+   * How many calls may wait. One more rejects with `LaneFullError`.
+   *
+   * @default {Infinity}
+   */
+  maxWaiting?: number | undefined;
+  /**
+   * With `"rejectWaiting"`, the calls that are waiting when a task fails reject with its error.
+   *
+   * @default {"continue"}
+   */
+  afterFailure?: "continue" | "rejectWaiting" | undefined;
+  /**
+   * Rejects a call from one of the lane's own running tasks with `NestedCallError`. Needs
+   * AsyncLocalStorage.
+   *
+   * @default {false}
+   */
+  rejectNested?: boolean | undefined;
+  /**
+   * Is held around each task, to exclude other tabs, processes or servers.
+   *
+   * @default {undefined}
+   */
+  lock?: Lock | undefined;
+}

@@ -1,0 +1,89 @@
+import type { Caller } from "../call/caller.ts";
+import { Run, type RunListener } from "../call/run.ts";
+import { invoke, takesSignal } from "../call/work.ts";
+import { host } from "../host/host.ts";
+import type { Presence } from "../host/presence.ts";
+import { Audience, type AudienceListener, type Copy } from "./audience.ts";
+import { guardWait } from "./idle.ts";
+import type { Call, SharingConfig } from "./sharing_wrapper.ts";
+
+/** One run of a `singleFlight` function, with the callers that share it. */
+export class Flight implements RunListener, AudienceListener {
+  readonly #config: SharingConfig;
+  /** Makes the flight impossible to join. It goes on for its callers. Harmless to repeat. */
+  readonly forget: () => void;
+  readonly #audience: Audience = new Audience(this);
+  #call: Call | undefined;
+  #run: Run | undefined;
+  #presence: Presence | undefined;
+
+  constructor(config: SharingConfig, forget: () => void) {
+    this.#config = config;
+    this.forget = forget;
+  }
+
+  join(call: Call, caller: Caller | undefined): Promise<unknown> {
+    const promise = this.#audience.join(caller);
+    if (caller && host.callsCanVanish) {
+      guardWait(caller, this.#config, (statusOf) => {
+        // This call then runs, as it would have without the wrapper.
+        if (statusOf(this.#presence) !== "alive") this.start(call);
+        return false;
+      });
+    }
+    return promise;
+  }
+
+  start(call: Call): void {
+    const run = new Run(this.#config, this, [this]);
+    this.#run?.stopRunTimer();
+    this.#presence?.end();
+    this.#run = run;
+    this.#call = call;
+    this.#presence = host.keepAlive(this.#config);
+    run.begin();
+  }
+
+  /** Starts work that nothing can end early, and joins it without a caller. */
+  startPlain({ thisArg, args }: Call): Promise<unknown> {
+    const outcome = invoke(this.#config.fn, thisArg, args).then((value) => {
+      this.onEnd(true, value);
+      return value;
+    }, (error) => {
+      this.onEnd(false, error);
+      if (shared === outcome) throw error;
+    });
+    // A call from inside the function may have made the shared promise already.
+    const shared: Promise<unknown> = this.#audience.adopt(outcome);
+    return shared;
+  }
+
+  onStart(run: Run): void {
+    const { thisArg, args } = this.#call!;
+    run.perform(this.#config.fn, thisArg, args, this.#config.runTimeout);
+  }
+
+  onAnswer(ok: boolean, outcome: unknown): void {
+    this.forget();
+    this.#audience.answer(ok, outcome, this.#copier());
+  }
+
+  onEnd(ok: boolean, outcome: unknown): void {
+    this.forget();
+    this.#presence?.end();
+    this.#audience.end(ok, outcome, this.#copier());
+  }
+
+  onDeserted(reason: unknown): void {
+    // Work that cannot be told to stop may as well serve later calls.
+    if (!takesSignal(this.#config.fn)) return;
+    this.forget();
+    if (this.#audience.isEmpty) this.#run?.stopRunTimer();
+    this.#run?.abort(reason);
+  }
+
+  #copier(): Copy | undefined {
+    const { clone } = this.#config;
+    return clone && ((result) => invoke(clone, undefined, [result]));
+  }
+}

@@ -1,0 +1,121 @@
+// The flights of one `singleFlight` wrapper that can be joined, by key and receiver.
+//
+//   a.load(1); b.load(1);            two runs: receivers never merge
+//   a.load(1); load(1);              one: a call without a receiver joins any run
+//   load(1); a.load(1); b.load(1);   two: the first receiver to come claims a run that had none
+
+import type { Caller } from "../call/caller.ts";
+import { throwIfInside } from "../call/nesting.ts";
+import { entranceOf } from "../call/work.ts";
+import { type Entry, KeyTable } from "../matching/key_table.ts";
+import { Flight } from "./flight.ts";
+import type { Call, SharingConfig } from "./sharing_wrapper.ts";
+
+/** The flights of one key. Most keys have one, so the Map is made for the second. */
+class FlightsByReceiver {
+  #first: Flight | undefined;
+  #firstReceiver: unknown;
+  #others: Map<unknown, Flight> | undefined;
+
+  /** The flight that a call on `receiver` may join. Claims it, if it has no receiver yet. */
+  claim(receiver: unknown): Flight | undefined {
+    if (receiver === undefined) return this.#first ?? this.#others?.values().next().value;
+    if (!this.#first) return this.#others?.get(receiver);
+    this.#firstReceiver ??= receiver;
+    return Object.is(this.#firstReceiver, receiver) ? this.#first : this.#others?.get(receiver);
+  }
+
+  get isEmpty(): boolean {
+    return !this.#first && !this.#others?.size;
+  }
+
+  list(): Flight[] {
+    const others = [...this.#others?.values() ?? []];
+    return this.#first ? [this.#first, ...others] : others;
+  }
+
+  add(flight: Flight, receiver: unknown): void {
+    if (this.isEmpty) {
+      this.#first = flight;
+      this.#firstReceiver = receiver;
+    } else {
+      this.#others ??= new Map();
+      this.#others.set(receiver, flight);
+    }
+  }
+
+  /** `receiver` is the one that the flight was added with. Returns whether it was here. */
+  delete(flight: Flight, receiver: unknown): boolean {
+    if (flight !== this.#first) {
+      return this.#others?.get(receiver) === flight && this.#others.delete(receiver);
+    }
+    this.#first = undefined;
+    this.#firstReceiver = undefined;
+    return true;
+  }
+}
+
+export class FlightTable {
+  readonly #config: SharingConfig;
+  /** Whether only its own work can end a run. */
+  readonly #isPlain: boolean;
+  readonly #table = new KeyTable<FlightsByReceiver>();
+  #size = 0;
+
+  constructor(config: SharingConfig) {
+    const { fn, runTimeout, rejectNested, waitUntil } = config;
+    this.#config = config;
+    this.#isPlain = !entranceOf(fn) && runTimeout === undefined && !rejectNested && !waitUntil;
+  }
+
+  get size(): number {
+    return this.#size;
+  }
+
+  enter(call: Call, caller: Caller | undefined): Promise<unknown> {
+    const entry = this.#find(call.args, call.key, true)!;
+    if (caller?.isAnswered) {
+      if (!entry.value) this.#table.remove(entry);
+      return caller.promise();
+    }
+    const running = entry.value?.claim(call.receiver);
+    if (running) {
+      if (this.#config.rejectNested) throwIfInside(running);
+      return running.join(call, caller);
+    }
+    const flight = this.#add(entry, call.receiver);
+    if (this.#isPlain && !caller) return flight.startPlain(call);
+    const promise = flight.join(call, caller);
+    flight.start(call);
+    return promise;
+  }
+
+  /** The flights with these arguments, on any receiver. */
+  matching(args: unknown[]): Flight[] {
+    const key = this.#config.key?.apply(undefined, args as never[]);
+    return this.#find(args, key)?.value?.list() ?? [];
+  }
+
+  all(): Flight[] {
+    return this.#table.values().flatMap((flights) => flights.list());
+  }
+
+  #find(args: unknown[], key: unknown, create?: boolean): Entry<FlightsByReceiver> | undefined {
+    return this.#config.key
+      ? this.#table.find(key, create)
+      : this.#table.findArguments(args, create);
+  }
+
+  #add(entry: Entry<FlightsByReceiver>, receiver: unknown): Flight {
+    const flights = entry.value ?? new FlightsByReceiver();
+    const flight: Flight = new Flight(this.#config, () => {
+      if (!flights.delete(flight, receiver)) return;
+      this.#size--;
+      if (flights.isEmpty) this.#table.remove(entry);
+    });
+    entry.value = flights;
+    flights.add(flight, receiver);
+    this.#size++;
+    return flight;
+  }
+}

@@ -1,0 +1,99 @@
+import { Run, type RunListener } from "../call/run.ts";
+import { type Deferred, deferred } from "../host/deferred.ts";
+import { host } from "../host/host.ts";
+import type { Presence } from "../host/presence.ts";
+import { Audience, type AudienceListener } from "./audience.ts";
+import type { Call, SharingConfig } from "./sharing_wrapper.ts";
+
+export interface RoundListener {
+  /** Comes in the async context that the round is to run in. */
+  onWake(round: Round): void;
+  onAnswer(round: Round, ok: boolean, outcome: unknown): void;
+  onEnd(round: Round, ok: boolean, outcome: unknown): void;
+  onDeserted(round: Round, reason: unknown): void;
+}
+
+/** One run of a `coalesce` or `latest` function, from when it is planned until it ends. */
+export class Round implements RunListener, AudienceListener {
+  readonly audience: Audience;
+  readonly #config: SharingConfig;
+  readonly #listener: RoundListener;
+  #call: Call;
+  /** Resolved to start the round. It was made in the context that the round is to run in. */
+  #wake: Deferred<void> | undefined;
+  #presence: Presence | undefined;
+  #run: Run | undefined;
+
+  /** With `audience`, the round takes over the callers of another. */
+  constructor(config: SharingConfig, listener: RoundListener, call: Call, audience?: Audience) {
+    this.#config = config;
+    this.#listener = listener;
+    this.#call = call;
+    this.audience = audience ?? new Audience();
+    this.audience.reportTo(this);
+  }
+
+  get call(): Call {
+    return this.#call;
+  }
+
+  get presence(): Presence | undefined {
+    return this.#presence;
+  }
+
+  changeCall(call: Call): void {
+    this.#call = call;
+  }
+
+  /** Makes the current async context the one that `wake` will start the round in. */
+  waitHere(): void {
+    const wake = deferred<void>();
+    wake.promise.then(() => {
+      if (wake === this.#wake) this.#listener.onWake(this);
+    });
+    this.#wake = wake;
+    this.#presence?.end();
+    this.#presence = host.keepAlive(this.#config);
+  }
+
+  wake(): void {
+    this.#wake!.resolve();
+  }
+
+  /** Starts the round now. A call from inside its work must not wait for `scope`. */
+  start(scope: object): void {
+    this.#wake = undefined;
+    this.#presence ??= host.keepAlive(this.#config);
+    this.#run = new Run(this.#config, this, [scope]);
+    this.#run.begin();
+  }
+
+  abort(reason: unknown): void {
+    this.#run?.abort(reason);
+  }
+
+  /** For a round that will never start, or whose work is gone. */
+  discard(): void {
+    this.#wake = undefined;
+    this.#run?.stopRunTimer();
+    this.#presence?.end();
+  }
+
+  onStart(run: Run): void {
+    const { thisArg, args } = this.#call;
+    run.perform(this.#config.fn, thisArg, args, this.#config.runTimeout);
+  }
+
+  onAnswer(ok: boolean, outcome: unknown): void {
+    this.#listener.onAnswer(this, ok, outcome);
+  }
+
+  onEnd(ok: boolean, outcome: unknown): void {
+    this.#presence?.end();
+    this.#listener.onEnd(this, ok, outcome);
+  }
+
+  onDeserted(reason: unknown): void {
+    this.#listener.onDeserted(this, reason);
+  }
+}

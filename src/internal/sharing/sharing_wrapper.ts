@@ -1,0 +1,85 @@
+// What `singleFlight`, `coalesce` and `latest` do before they look at any run: check their options,
+// and run all the user code of a call.
+
+import { Caller } from "../call/caller.ts";
+import { requireAsyncContext } from "../call/nesting.ts";
+import {
+  BOOLEAN,
+  check,
+  DURATION,
+  EDGE_RULES,
+  FUNCTION,
+  readOptions,
+  type Rules,
+  WAIT_RULES,
+} from "../call/options.ts";
+import type { Work } from "../call/work.ts";
+import { wrap } from "../call/wrap.ts";
+import { host } from "../host/host.ts";
+import { chosenReceiver } from "../host/receiver.ts";
+import type { SharingOptions } from "./sharing_options.ts";
+
+/** A wrapper's function and checked options. */
+export interface SharingConfig extends SharingOptions {
+  fn: Work;
+  key?: Work | undefined;
+  clone?: Work | undefined;
+}
+
+export interface Call {
+  /** The `this` that the function gets. */
+  readonly thisArg: unknown;
+  /** The same, unless the runtime supplied it. This is what tells calls apart. */
+  readonly receiver: unknown;
+  readonly args: unknown[];
+  /** What the `key` option returned. */
+  readonly key: unknown;
+}
+
+/**
+ * Takes a call, and returns its promise. It may throw as long as `caller` has joined nothing.
+ * Matching a key runs getters, so `caller` may have left after that.
+ */
+export type Enter = (call: Call, caller: Caller | undefined) => Promise<unknown>;
+
+/** `ownRules` are those of the options that only this primitive has. */
+export function readSharingConfig<Options extends SharingOptions>(
+  fn: Work,
+  options: Options | undefined,
+  ownRules?: Rules,
+): Options & SharingConfig {
+  const action = "wrap function";
+  check(action, "fn", fn, FUNCTION);
+  const config = readOptions(action, options, {
+    ...EDGE_RULES,
+    key: FUNCTION,
+    runTimeout: DURATION,
+    waitTimeout: DURATION,
+    rejectNested: BOOLEAN,
+    ...ownRules,
+  });
+  if (config.rejectNested) requireAsyncContext(action);
+  return { ...config, fn };
+}
+
+export function sharingWrapper(config: SharingConfig, enter: Enter): Work {
+  const { fn, key, clone, waitTimeout } = config;
+  const needsOwnPromise = clone || waitTimeout !== undefined || host.callsCanVanish;
+
+  return wrap(fn, WAIT_RULES, (thisArg, args, options) => {
+    const caller = options || needsOwnPromise ? new Caller({ waitTimeout, ...options }) : undefined;
+    if (caller?.isAnswered) return caller.promise();
+    try {
+      const receiver = chosenReceiver(thisArg);
+      return enter({ thisArg, receiver, args, key: key?.apply(thisArg, args as never[]) }, caller);
+    } catch (error) {
+      return refuse(caller, error);
+    }
+  });
+}
+
+/** The promise of a call that joins nothing. */
+export function refuse(caller: Caller | undefined, error: unknown): Promise<unknown> {
+  caller?.end(false, error);
+  return caller?.promise() ?? Promise.reject(error);
+}
