@@ -16,7 +16,7 @@ import {
 } from "../internal/call/work.ts";
 import { deferred } from "../internal/host/deferred.ts";
 import type { CallConfig } from "../internal/queue/lane_config.ts";
-import { builtinName } from "../internal/matching/reflect.ts";
+import { builtinName } from "../internal/matching/plain_value.ts";
 import { Lane } from "../lane.ts";
 
 /** What a call may end with. */

@@ -6,7 +6,7 @@
 // deno-lint-ignore-file no-explicit-any -- `type` tells what a value is, which the compiler cannot follow.
 
 import { KeyLimitError } from "./errors.ts";
-import { builtinName, type Shape, shapeOf, symbolEntries } from "./reflect.ts";
+import { builtinName, type Shape, shapeOf, symbolEntries } from "./plain_value.ts";
 
 const MAX_DEPTH = 1000;
 const MAX_VALUES = 1e6;
