@@ -44,8 +44,10 @@ export class StructuralMap<K, V> {
   /** Removes the entry of the matching key, and returns whether there was one. */
   delete(key: K): boolean {
     const entry = this.#table.find(key);
-    if (entry) this.#table.remove(entry);
-    return this.#entries.delete(entry!);
+    if (!entry) return false;
+    this.#table.remove(entry);
+    this.#entries.delete(entry);
+    return true;
   }
 
   /** Removes all entries. */

@@ -16,7 +16,7 @@ import {
 } from "../internal/call/work.ts";
 import { deferred } from "../internal/host/deferred.ts";
 import type { CallConfig } from "../internal/queue/lane_config.ts";
-import { builtinName } from "../internal/matching/plain_value.ts";
+import { isPlainObject } from "../internal/matching/plain_value.ts";
 import { Lane } from "../lane.ts";
 
 /** What a call may end with. */
@@ -77,7 +77,7 @@ export type Sequentialised<T, Ignored extends PropertyKey = never> =
   & ("promiseQueue" extends keyof T ? unknown : { readonly promiseQueue: PromiseQueue });
 
 function isQueueOptions(value: unknown): value is QueueOptions {
-  if (typeof value !== "object" || !value || builtinName(value) !== "Object") return false;
+  if (!isPlainObject(value)) return false;
   const keys = Reflect.ownKeys(value);
   return keys.length > 0 && keys.every((key) => key === "priority" || key === "attempts");
 }

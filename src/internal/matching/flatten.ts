@@ -1,129 +1,169 @@
-// Turns a key into a list of tokens, so that two keys match exactly when their lists are equal
-// token by token, as `Map` compares. A container is written as a header that fixes its size, then
-// one slot for each part. A part that is itself a container leaves `NESTED` in its slot, and is
-// written further on. So no key's list is the beginning of another's.
+// Takes the snapshot of a key: a list of tokens, such that two keys match exactly when their lists
+// are equal token by token, as `Map` compares.
+//
+// The list starts with a slot for the key. A primitive, or an object that matches by identity,
+// stays in its slot. Any other value leaves `NESTED` there, and is written at the end of the list:
+//
+//   array           count, a slot for each item
+//   plain object    its sorted names as one string, count, a slot for each symbol key and each value
+//   other kinds     the kind's name, count, a slot for each part
+//   cycle           minus the number of levels that it leads back
+//
+// So `{ b: [7], a: 1 }` becomes `NESTED, '["a","b"]', 2, 1, NESTED, 1, 7`.
 
-// deno-lint-ignore-file no-explicit-any -- `type` tells what a value is, which the compiler cannot follow.
+import { Budget, checkDepth } from "./limits.ts";
+import { partsOfBigint, partsOfBuiltin, partsOfString, PIECE_LENGTH } from "./parts.ts";
+import { kindOf } from "./plain_value.ts";
+import { type Shape, ShapeCache } from "./shape_cache.ts";
+import type { SymbolOrder } from "./symbol_order.ts";
 
-import { KeyLimitError } from "./errors.ts";
-import { builtinName, type Shape, shapeOf, symbolEntries } from "./plain_value.ts";
+type PlainObject = Record<PropertyKey, unknown>;
 
-const MAX_DEPTH = 1000;
-const MAX_VALUES = 1e6;
-const MAX_BYTES = 2 ** 26;
+/** No key can contain this token, since users never see it. */
+const NESTED = Symbol();
 
-/** V8 hashes a string of 16,384 characters or more by its length alone, so long ones are cut. */
-const PIECE = 8192;
-
-/** No key can contain this token, since it never leaves this file. */
-const NESTED = {};
-
-/** Whether `value` stands for itself. V8 hashes a bigint by its low 64 bits alone. */
+/** Whether `value` is known to stand for itself. V8 hashes a bigint by its low 64 bits alone. */
 export function isToken(value: unknown): boolean {
-  if (typeof value === "string") return value.length <= PIECE;
+  if (typeof value === "string") return value.length <= PIECE_LENGTH;
   return typeof value === "object" ? value === null : typeof value !== "bigint";
 }
 
-function tooLarge(limit: string): never {
-  throw new KeyLimitError(`Cannot match key: it is past ${limit}; use the "key" option`);
-}
-
-/** Reuses its buffers from key to key: it must not be re-entered, nor used again after a throw. */
+/**
+ * Holds one snapshot at a time, from `flatten` until `reset`, and reuses its buffers for the next.
+ * It must not be re-entered, nor flatten again after a throw.
+ */
 export class Flattener {
-  /** Written by `flatten`. Its caller sets them back to `undefined`. */
-  readonly tokens: unknown[] = [undefined];
-  /** The containers that are being written, by depth. */
-  readonly #path: unknown[] = [undefined];
-  readonly #shapes: Shape[] = [];
-  #values = 0;
-  #bytes = 0;
+  /** The first `length` of these are the snapshot. */
+  readonly tokens: unknown[] = [];
+  length = 0;
+  /** The snapshot's symbol keys, if any. They are held in the symbol order until `reset`. */
+  symbols: symbol[] | undefined;
 
-  /** Returns the number of tokens. `depth` is 0 for an argument list and 1 for any other key. */
-  flatten(key: unknown, depth: number): number {
-    this.#values = this.#bytes = 0;
-    return this.#write(this.tokens[0] = key, 0, 1, depth);
+  /** The values that are being written, by depth. */
+  readonly #path: unknown[] = [undefined];
+  readonly #shapes = new ShapeCache();
+  readonly #symbolOrder: SymbolOrder;
+  #budget!: Budget;
+
+  constructor(symbolOrder: SymbolOrder) {
+    this.#symbolOrder = symbolOrder;
   }
 
-  /** Writes `value`, which is in `slot`, at the end `at` of the list. Returns the new end. */
-  #write(value: any, slot: number, at: number, depth: number): number {
+  /** Runs the key's getters. `depth` is 0 for an argument list and 1 for any other key. */
+  flatten(key: unknown, depth: number): void {
+    this.#budget = new Budget();
+    this.#push(key);
+    this.#expand(0, depth);
+  }
+
+  /** Lets go of everything that came from the key. */
+  reset(): void {
+    const { tokens, length, symbols } = this;
+    for (let i = 0; i < length; i++) tokens[i] = undefined;
+    if (symbols) this.#symbolOrder.release(symbols);
+    this.length = 0;
+    this.symbols = undefined;
+  }
+
+  #push(token: unknown): void {
+    this.tokens[this.length++] = token;
+  }
+
+  /** Writes out the value in `slot`, and then those in the slots that this adds. */
+  #expand(slot: number, depth: number): void {
     const { tokens } = this;
     const path = this.#path;
-    const isObject = typeof value === "object";
-    const type = isObject ? builtinName(value) : typeof value;
-    let parts: unknown[] | undefined = value;
-    let shape: Shape | undefined;
-    let i = depth;
+    const value = tokens[slot];
+    const start = this.length;
 
-    // A cycle is written as the depth that it leads back to.
-    while (isObject && i--) {
-      if (path[i] !== value) continue;
+    for (let above = depth - 1; above >= 0; above--) {
+      if (path[above] !== value) continue;
       tokens[slot] = NESTED;
-      tokens[at] = ~i;
-      return at + 1;
+      return this.#push(above - depth);
     }
-    if (type === "Object") {
-      const names = Object.keys(value);
-      this.#count(names.length);
-      shape = shapeOf(names, this.#shapes);
-      parts = symbolEntries(value);
-      if (isToken(shape.header)) tokens[at++] = shape.header;
-      else {
-        // A header that is too long for one token becomes a part.
-        tokens[at++] = `${names.length}`;
-        parts.push(shape.header);
-      }
-    } else if (type !== "Array") {
-      if (!(parts = this.#partsOf(value, type))) return at;
-      tokens[at++] = type;
-    }
+
+    this.#write(value);
+    const end = this.length;
+    if (end === start) return;
+    if (typeof value === "object") checkDepth(depth);
     tokens[slot] = NESTED;
-    const count = tokens[at++] = parts!.length;
-    const start = at;
-    const end = at + count + (shape ? shape.names.length : 0);
-    this.#count(count);
-    if (depth > MAX_DEPTH && isObject) tooLarge("1,000 levels");
-
-    while (tokens.length < end) tokens.push(undefined);
-    for (i = 0; i < count; i++) tokens[at++] = parts![i];
-    if (shape) {
-      const { names, ranks } = shape;
-      i = 0;
-      // Engines read properties fastest in this kind of loop. It stops short if a getter deletes one.
-      for (const name in value) if (name === names[i]) tokens[at + ranks[i++]!] = value[name];
-      for (; i < names.length; i++) tokens[at + ranks[i]!] = value[names[i]!];
-    }
-    for (i = start, at = end; i < end; i++) {
-      if (isToken(tokens[i])) continue;
-      path[depth] = value;
-      at = this.#write(tokens[i], i, at, depth + 1);
-      path[depth] = undefined;
-    }
-    return at;
+    path[depth] = value;
+    for (let i = start; i < end; i++) if (!isToken(tokens[i])) this.#expand(i, depth + 1);
+    path[depth] = undefined;
   }
 
-  #count(values: number): void {
-    if ((this.#values += values) > MAX_VALUES) tooLarge("1,000,000 values");
+  /** Writes one level of `value`, or nothing if it matches by identity. */
+  #write(value: unknown): void {
+    if (typeof value === "string") this.#writeParts("string", partsOfString(value));
+    else if (typeof value !== "bigint") this.#writeObject(value as object);
+    else this.#writeParts("bigint", partsOfBigint(value, this.#budget));
   }
 
-  /** The parts of anything but a plain object or array, or nothing if it matches by identity. */
-  #partsOf(value: any, type: string): unknown[] | undefined {
-    if (type === "Set" || type === "Map" || type === "Headers") {
-      // Fail before copying.
-      if (value.size > MAX_VALUES) this.#count(value.size);
-      return type === "Set" ? [...value] : [...value].flat();
-    }
-    if (type === "Date") return [+value];
-    if (type === "RegExp") return [`${value}`, value.lastIndex];
-    if (type === "bigint" || type === "URL" || type === "URLSearchParams") return [`${value}`];
-    if (type === "ArrayBuffer" || type && ArrayBuffer.isView(value)) {
-      if ((this.#bytes += value.byteLength) > MAX_BYTES) tooLarge("64 MiB of bytes");
-      value = new Uint8Array(value.buffer ?? value, value.byteOffset, value.byteLength);
-    } else if (type !== "string") return;
-    const pieces = [];
-    for (let i = 0; i < value.length; i += PIECE) {
-      const piece = value.slice(i, i + PIECE);
-      pieces.push(type === "string" ? piece : String.fromCharCode.apply(null, piece));
-    }
-    return pieces;
+  #writeObject(object: object): void {
+    const kind = kindOf(object);
+    if (kind === "Object") this.#writePlainObject(object as PlainObject);
+    else if (kind === "Array") this.#writeArray(object as unknown[]);
+    else if (kind) this.#writeParts(kind, partsOfBuiltin(object, kind, this.#budget));
   }
+
+  #writeParts(kind: string, parts: unknown[] | undefined): void {
+    if (!parts) return;
+    this.#push(kind);
+    this.#writeArray(parts);
+  }
+
+  #writeArray(items: unknown[]): void {
+    const count = items.length;
+    this.#budget.spendValues(count);
+    this.#push(count);
+    for (let i = 0; i < count; i++) this.#push(items[i]);
+  }
+
+  #writePlainObject(object: PlainObject): void {
+    let names: string[];
+    let symbols: symbol[];
+    try {
+      names = Object.keys(object);
+      symbols = enumerableSymbolsOf(object);
+    } catch {
+      // A Proxy that will not list its properties matches by identity.
+      return;
+    }
+    const count = names.length + 2 * symbols.length;
+    this.#budget.spendValues(count);
+    const shape = this.#shapes.shapeOf(names);
+    this.#push(shape.header);
+    this.#push(count);
+    if (symbols.length > 0) this.#writeSymbolProperties(object, symbols);
+    this.#writeNamedProperties(object, shape);
+  }
+
+  #writeSymbolProperties(object: PlainObject, symbols: symbol[]): void {
+    this.symbols ??= [];
+    for (const symbol of symbols) this.symbols.push(symbol);
+    // Held before any getter runs, since one may remove the last other key that holds them.
+    this.#symbolOrder.hold(symbols);
+    this.#symbolOrder.sort(symbols);
+    for (const symbol of symbols) {
+      this.#push(symbol);
+      this.#push(object[symbol]);
+    }
+  }
+
+  #writeNamedProperties(object: PlainObject, { names, ranks }: Shape): void {
+    const { tokens, length: start } = this;
+    this.length += names.length;
+    // The slots are filled out of order, and writing past an array's end would make it slow.
+    while (tokens.length < this.length) tokens.push(undefined);
+    let i = 0;
+    // Engines read properties fastest in this kind of loop. It stops short if a getter deletes one.
+    for (const name in object) if (name === names[i]) tokens[start + ranks[i++]!] = object[name];
+    for (; i < names.length; i++) tokens[start + ranks[i]!] = object[names[i]!];
+  }
+}
+
+function enumerableSymbolsOf(object: object): symbol[] {
+  const symbols = Object.getOwnPropertySymbols(object);
+  if (symbols.length === 0) return symbols;
+  return symbols.filter(Object.prototype.propertyIsEnumerable, object);
 }

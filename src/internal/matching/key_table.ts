@@ -1,148 +1,146 @@
-// A decision tree over token lists. A branch looks at one position, at which its keys differ, and
-// leaves hashing to `Map`. No position occurs twice on a path, so the length of a key bounds the
-// cost of finding it, whatever else is in the table. Only a full comparison confirms a match.
+// Entries by structural key. A lookup first takes the key's snapshot (flatten.ts), which runs all
+// the user code that it will run, and only then looks at the trees (key_tree.ts). So a getter may
+// throw, or use the table in any way.
 
 import { Flattener, isToken } from "./flatten.ts";
+import { Branch, Leaf } from "./key_tree.ts";
+import { SymbolOrder } from "./symbol_order.ts";
 
 /** The token of an empty argument list. */
 const NO_ARGUMENTS = Symbol();
 
-/** A node of the tree. Owners see only leaves, and use only `value`, which starts as `undefined`. */
+// What a token list was made from. Lists of different origins never match.
+const ARGUMENTS = 0;
+const KEY = 1;
+/** Arguments that are all tokens, and so their own snapshot. */
+const FLAT_ARGUMENTS = 2;
+const ORIGINS = 3;
+
+/** The place of one key in a table. */
 export interface Entry<V> {
+  /** The owner's to set. It is `undefined` at first, and again after `remove`. */
   value: V | undefined;
-  /** A leaf's whole key, unless it is a single token. */
-  tokens: unknown[] | undefined;
-  /** A branch's nodes, by their token at `position`. */
-  children: Map<unknown, Entry<V> | undefined> | undefined;
-  position: number;
-  /** How many of `children` are not `undefined`. */
-  count: number;
-  parent: Entry<V> | undefined;
-  /** The key of this node among its parent's children. */
-  token: unknown;
 }
 
-function createNode<V>(
-  tokens?: unknown[],
-  children?: Entry<V>["children"],
-  position = 0,
-): Entry<V> {
-  return {
-    value: undefined,
-    tokens,
-    children,
-    position,
-    count: 0,
-    parent: undefined,
-    token: undefined,
-  };
-}
-
-function attach<V>(node: Entry<V>, parent: Entry<V>, token: unknown): Entry<V> {
-  (node.parent = parent).children!.set(node.token = token, node);
-  parent.count++;
-  return node;
-}
-
-/**
- * V8 leaves a deleted entry in its hash chain until the Map is resized, so one key that comes and
- * goes in a large Map gets slower every time. Large Maps therefore keep the key, without a node,
- * and are rebuilt when most keys have none.
- */
-function detach<V>(parent: Entry<V>, token: unknown): void {
-  const children = parent.children!;
-  if (children.size < 64) children.delete(token);
-  else if (children.set(token, undefined).size > 8 * parent.count) {
-    parent.children = new Map();
-    children.forEach((node, key) => node && parent.children!.set(key, node));
-  }
-}
-
-/** Entries by structural key. An entry can be removed without its key, which may have changed. */
+/** An entry can be removed without its key, which may have changed since. */
 export class KeyTable<V> {
-  /** The keys that are a single token. */
-  #singles: Entry<V> | undefined;
-  /** The other keys, in one tree for each kind of token list, so that kinds cannot match. */
-  #lists: Entry<V> | undefined;
-  /** Absent while in use, since a getter may look up another key, and while `#lists` is empty. */
-  #flattener: Flattener | undefined;
+  /** The keys that are a single token, by that token. */
+  #singles: Branch<V> | undefined;
+  /** The other keys, in one subtree for each origin and length. */
+  #lists: Branch<V> | undefined;
+  /** Absent while in use, since a getter may look up another key, and while there are no `#lists`. */
+  #spareFlattener: Flattener | undefined;
+  readonly #symbolOrder = new SymbolOrder();
 
   /** The entry of `key`. With `create`, a missing one is added. */
   find(key: unknown, create?: boolean): Entry<V> | undefined {
-    if (!isToken(key)) return this.#findNested(key, 1, create);
-    const root = this.#singles ??= createNode(undefined, new Map());
-    return root.children!.get(key) ?? (create ? attach(createNode(), root, key) : undefined);
+    return isToken(key) ? this.#findSingle(key, create) : this.#findNested(KEY, key, create);
   }
 
   /** Like `find`, for an argument list. A list of one matches its item. */
   findArguments(args: unknown[], create?: boolean): Entry<V> | undefined {
-    if (args.length < 2) return this.find(args.length ? args[0] : NO_ARGUMENTS, create);
-    return args.every(isToken)
-      ? this.#findTokens(args.length, args, args.length, create)
-      : this.#findNested(args, 0, create);
+    if (args.length === 0) return this.#findSingle(NO_ARGUMENTS, create);
+    if (args.length === 1) return this.find(args[0], create);
+    if (args.every(isToken)) return this.#findList(FLAT_ARGUMENTS, args, args.length, create);
+    return this.#findNested(ARGUMENTS, args, create);
   }
 
+  /** Removes an entry that is in the table: not one that was removed or cleared before. */
   remove(entry: Entry<V>): void {
-    // V8 keeps what a Map once held through many minor collections, so leave it little to keep.
-    entry.value = entry.tokens = undefined;
-    for (; entry.parent; entry = entry.parent) {
-      if (--entry.parent.count) return detach(entry.parent, entry.token);
-    }
-    // For the same reason, an empty tree starts over with a new Map.
-    if (entry === this.#lists) this.#lists = this.#flattener = undefined;
-    else this.#singles = undefined;
+    const leaf = entry as Leaf<V>;
+    this.#releaseSymbols(leaf);
+    const emptied = leaf.remove();
+    if (!emptied) return;
+    // V8 keeps what a Map once held through many minor collections, so an empty tree starts over.
+    if (emptied === this.#singles) this.#singles = undefined;
+    else if (emptied === this.#lists) this.#dropLists();
   }
 
-  /** A copy of the values, in no particular order. */
+  /** A copy of the values that are not `undefined`, in no particular order. */
   values(): V[] {
-    const values: V[] = [];
-    const nodes = [this.#singles, this.#lists];
-    for (const node of nodes) {
-      if (node?.children) node.children.forEach((child) => nodes.push(child));
-      else if (node?.value !== undefined) values.push(node.value);
-    }
-    return values;
+    return this.#leaves().map((leaf) => leaf.value).filter((value) => value !== undefined);
   }
 
-  /** The entries that were in the table must not be removed afterwards. */
+  /** Forgets all entries. They keep their values. */
   clear(): void {
-    this.#singles = this.#lists = this.#flattener = undefined;
+    for (const leaf of this.#leaves()) this.#releaseSymbols(leaf);
+    this.#singles = undefined;
+    this.#dropLists();
   }
 
-  #findNested(key: unknown, depth: number, create?: boolean): Entry<V> | undefined {
-    const flattener = this.#flattener ?? new Flattener();
-    const { tokens } = flattener;
-    this.#flattener = undefined;
-    const length = flattener.flatten(key, depth);
-    const entry = this.#findTokens(depth, tokens, length, create);
-    for (let i = 0; i < length; i++) tokens[i] = undefined;
-    if (this.#lists!.count) this.#flattener = flattener;
-    return entry;
+  #leaves(): Leaf<V>[] {
+    return [this.#singles, this.#lists].flatMap((root) => root?.leaves() ?? []);
   }
 
-  /** `kind` is the depth that a key was flattened at, or the length, from 2, of a flat list. */
-  #findTokens(
-    kind: number,
+  #releaseSymbols(leaf: Leaf<V>): void {
+    if (leaf.symbols) this.#symbolOrder.release(leaf.symbols);
+  }
+
+  #dropLists(): void {
+    this.#lists = undefined;
+    this.#spareFlattener = undefined;
+  }
+
+  #findSingle(token: unknown, create?: boolean): Leaf<V> | undefined {
+    const known = this.#singles?.get(token) as Leaf<V> | undefined;
+    if (known || !create) return known;
+    const leaf = new Leaf<V>();
+    this.#singles ??= new Branch();
+    this.#singles.add(token, leaf);
+    return leaf;
+  }
+
+  #findNested(origin: number, key: unknown, create?: boolean): Leaf<V> | undefined {
+    const flattener = this.#spareFlattener ?? new Flattener(this.#symbolOrder);
+    this.#spareFlattener = undefined;
+    try {
+      flattener.flatten(key, origin === KEY ? 1 : 0);
+      const { tokens, length, symbols } = flattener;
+      const leaf = this.#findList(origin, tokens, length, create, symbols);
+      if (this.#lists) this.#spareFlattener = flattener;
+      return leaf;
+    } finally {
+      flattener.reset();
+    }
+  }
+
+  /** Finds the first `length` of `tokens`. A new leaf copies them, and holds `symbols`. */
+  #findList(
+    origin: number,
     tokens: unknown[],
     length: number,
     create?: boolean,
-  ): Entry<V> | undefined {
-    let parent = this.#lists ??= createNode(undefined, new Map());
-    let token: unknown = kind;
-    let node: Entry<V> | undefined;
-    while ((node = parent.children!.get(token))?.children) token = tokens[(parent = node).position];
-    if (node) {
-      const known = node.tokens!;
-      let i = 0;
-      while (i < length && (Object.is(tokens[i], known[i]) || tokens[i] === known[i])) i++;
-      if (i === length) return node;
-      if (!create) return;
-      // The leaf gives its place to a branch, and moves below it.
-      parent.count--;
-      parent = attach(createNode(undefined, new Map(), i), parent, token);
-      attach(node, parent, known[i]);
-      token = tokens[i];
+    symbols?: symbol[],
+  ): Leaf<V> | undefined {
+    if (create) this.#lists ??= new Branch();
+    let branch = this.#lists;
+    if (!branch) return undefined;
+
+    let token: unknown = length * ORIGINS + origin;
+    let node = branch.get(token);
+    while (node instanceof Branch) {
+      branch = node;
+      token = tokens[branch.position];
+      node = branch.get(token);
     }
-    return create ? attach(createNode(tokens.slice(0, length)), parent, token) : undefined;
+
+    const position = node ? firstDifference(node.tokens!, tokens) : 0;
+    if (position === length) return node;
+    if (!create) return undefined;
+    if (node) {
+      branch = branch.split(node, position);
+      token = tokens[position];
+    }
+    const leaf = new Leaf<V>(tokens.slice(0, length), symbols);
+    if (symbols) this.#symbolOrder.hold(symbols);
+    branch.add(token, leaf);
+    return leaf;
   }
+}
+
+/** The first position at which `tokens` differs from `known` as `Map` compares, or else its length. */
+function firstDifference(known: unknown[], tokens: unknown[]): number {
+  let i = 0;
+  while (i < known.length && (Object.is(known[i], tokens[i]) || known[i] === tokens[i])) i++;
+  return i;
 }

@@ -1,63 +1,50 @@
+// What an object is, as far as matching is concerned. Nothing here throws: an object that cannot
+// be examined, such as a revoked Proxy, is of no known kind and so matches by identity.
+
 /**
- * The name of the global class that `object` is a direct instance of, or `""` for anything else,
- * such as a subclass. Another realm's class is a different object with the same source text.
+ * `"Object"` for a plain object, `"Array"` for an array, and otherwise the name of the global class
+ * that `object` is a direct instance of. Instances of other classes, subclasses too, have no kind.
  */
-export function builtinName(object: object): string {
-  const prototype = Object.getPrototypeOf(object);
-  if (prototype === Object.prototype || !prototype) return "Object";
+export function kindOf(object: object): string | undefined {
+  try {
+    const name = classNameOf(Object.getPrototypeOf(object));
+    if (name === "Object") return isExotic(object) ? undefined : name;
+    if (name === "Array") return Array.isArray(object) ? name : undefined;
+    return name;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Whether `value` is an object that consists of its properties and nothing else. */
+export function isPlainObject(value: unknown): value is Record<PropertyKey, unknown> {
+  return typeof value === "object" && value !== null && kindOf(value) === "Object";
+}
+
+/** The name of the global class whose prototype this is, in this realm or another. */
+function classNameOf(prototype: object | null): string | undefined {
+  if (prototype === Object.prototype || prototype === null) return "Object";
   if (prototype === Array.prototype) return "Array";
   const own = prototype.constructor;
-  const global = (globalThis as Record<string, unknown>)[own?.name] as typeof own;
-  return own?.prototype === prototype &&
-      (global?.prototype === prototype || `${global}` === `${own}`)
-    ? own.name
-    : "";
+  if (own?.prototype !== prototype) return undefined;
+  const global = (globalThis as Record<string, unknown>)[own.name];
+  if (typeof global !== "function") return undefined;
+  // Another realm's class is a different function with the same source text.
+  const isSameClass = global.prototype === prototype || sourceOf(global) === sourceOf(own);
+  return isSameClass ? own.name : undefined;
 }
 
-const numbers = new WeakMap<symbol, number>();
-let nextNumber = 0;
-
-/** Differs between any two symbols. A registered one cannot be held weakly, but has a unique name. */
-const labelOf = (symbol: symbol): string =>
-  Symbol.keyFor(symbol) === undefined
-    ? `${numbers.set(symbol, numbers.get(symbol) ?? nextNumber++).get(symbol)}`
-    : String(symbol);
-
-/** The enumerable symbol keys of `object` and their values, in an order that all objects share. */
-export function symbolEntries(object: Record<symbol, unknown>): unknown[] {
-  const symbols = Object.getOwnPropertySymbols(object);
-  if (!symbols.length) return symbols;
-  return symbols
-    .filter(({}).propertyIsEnumerable, object)
-    .sort((a, b) => labelOf(a) < labelOf(b) ? -1 : 1)
-    .flatMap((symbol) => [symbol, object[symbol]]);
+/** Not `${fn}`, which a static `toString` would answer. */
+function sourceOf(fn: object): string {
+  return Function.prototype.toString.call(fn);
 }
 
-const MAX_SHAPES = 32;
-
-/** The enumerable string keys of an object. */
-export interface Shape {
-  /** In the object's own order. */
-  names: string[];
-  /** Where each of `names` goes when they are sorted. */
-  ranks: number[];
-  /** The same for all orders of these names. */
-  header: string;
-}
-
-/** Finds the shape among the `recent` ones, or adds it to them, so that few objects need a sort. */
-export function shapeOf(names: string[], recent: Shape[]): Shape {
-  for (let at = recent.length; at--;) {
-    const known = recent[at]!.names;
-    if (known.length !== names.length) continue;
-    let i = 0;
-    while (i < names.length && known[i] === names[i]) i++;
-    if (i === names.length) return recent[at]!;
+/** `Math`, a module namespace and `arguments` have a plain object's prototype, but not its tag. */
+function isExotic(object: object): boolean {
+  try {
+    return object === globalThis || Object.prototype.toString.call(object) !== "[object Object]";
+  } catch {
+    // A Proxy that throws on reading a missing property has no tag.
+    return false;
   }
-  const ranks = names.map(() => 0);
-  const order = [...names.keys()].sort((a, b) => names[a]! < names[b]! ? -1 : 1);
-  const header = JSON.stringify(order.map((index, rank) => (ranks[index] = rank, names[index])));
-  const shape = { names, ranks, header };
-  if (recent.push(shape) > MAX_SHAPES) recent.shift();
-  return shape;
 }

@@ -1,0 +1,68 @@
+// The contents of each kind of value other than plain objects and arrays, as a list of parts.
+
+import { KeyLimitError } from "./errors.ts";
+import type { Budget } from "./limits.ts";
+
+/** V8 hashes a string of 16,384 characters or more by its length alone, so long ones are cut. */
+export const PIECE_LENGTH = 8192;
+
+export function partsOfString(text: string): string[] {
+  const pieces = [];
+  for (let i = 0; i < text.length; i += PIECE_LENGTH) pieces.push(text.slice(i, i + PIECE_LENGTH));
+  return pieces;
+}
+
+export function partsOfBigint(value: bigint, budget: Budget): string[] {
+  // Hexadecimal takes linear time to write, which decimal does not.
+  const digits = value.toString(16);
+  budget.spendBytes(digits.length / 2);
+  return partsOfString(digits);
+}
+
+/** The parts of a direct instance of the global class `kind`. None if it matches by identity. */
+export function partsOfBuiltin(value: object, kind: string, budget: Budget): unknown[] | undefined {
+  try {
+    switch (kind) {
+      case "Set":
+        return itemsOf(value as Set<unknown>, budget);
+      case "Map":
+        return itemsOf(value as Map<unknown, unknown>, budget).flat();
+      case "Headers":
+        return [...value as Iterable<string[]>].flat();
+      case "Date":
+        return [(value as Date).getTime()];
+      case "RegExp":
+        return [`${value}`, (value as RegExp).lastIndex];
+      case "URL":
+      case "URLSearchParams":
+        return [`${value}`];
+      case "ArrayBuffer":
+        return partsOfView(new DataView(value as ArrayBuffer), budget);
+      default:
+        return ArrayBuffer.isView(value) ? partsOfView(value, budget) : undefined;
+    }
+  } catch (error) {
+    if (error instanceof KeyLimitError) throw error;
+    // It has the class's prototype but no contents to read, like a proxied Date or a detached buffer.
+    return undefined;
+  }
+}
+
+/** Goes through the public members, so that a reactive Proxy of the collection can answer. */
+function itemsOf<T>(collection: Iterable<T> & { size: number }, budget: Budget): T[] {
+  budget.expectValues(collection.size);
+  return [...collection];
+}
+
+/** The bytes viewed, as strings with one character for each. */
+function partsOfView(view: ArrayBufferView, budget: Budget): string[] | undefined {
+  // Shared memory is a place that threads meet at: equal bytes elsewhere are no substitute.
+  if (view.buffer[Symbol.toStringTag] !== "ArrayBuffer") return undefined;
+  const bytes = new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
+  budget.spendBytes(bytes.length);
+  const pieces = [];
+  for (let i = 0; i < bytes.length; i += PIECE_LENGTH) {
+    pieces.push(Reflect.apply(String.fromCharCode, null, bytes.subarray(i, i + PIECE_LENGTH)));
+  }
+  return pieces;
+}
