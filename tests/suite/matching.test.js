@@ -1,6 +1,8 @@
 import { assert, assertEquals, assertRejects, assertStrictEquals, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { Buffer } from "node:buffer";
+import * as pathModule from "node:path";
+import * as urlModule from "node:url";
 import vm from "node:vm";
 import { KeyLimitError, singleFlight, StructuralMap } from "../../mod.ts";
 
@@ -9,8 +11,7 @@ function cycle(label) {
   node.children.push({ parent: node });
   return node;
 }
-function nest(levels) {
-  let value = 0;
+function nest(levels, value = 0) {
   while (levels--) value = [value];
   return value;
 }
@@ -29,7 +30,60 @@ const bytes = (...values) => new Uint8Array(values);
 const point = new Point();
 const twice = (make) => [make(), make()];
 
+const fail = () => JSON.parse("{");
+
+/** As Vue's `reactive` does, it calls a collection's members on the target, and wraps what it reads. */
+function reactive(value) {
+  if (typeof value !== "object") return value;
+  const isCollection = value instanceof Map || value instanceof Set;
+  return new Proxy(value, {
+    get(target, name) {
+      const member = target[name];
+      return isCollection && typeof member === "function" ? member.bind(target) : reactive(member);
+    },
+  });
+}
+function ring(length) {
+  const first = [];
+  let last = first;
+  while (--length) last = [last];
+  first.push(last);
+  return last;
+}
+function detach(value) {
+  const buffer = value.buffer ?? value;
+  structuredClone(buffer, { transfer: [buffer] });
+  return value;
+}
+function revoked() {
+  const { proxy, revoke } = Proxy.revocable({}, {});
+  revoke();
+  return proxy;
+}
+const state = () => ({ list: [{ a: 1 }], map: new Map([[1, { b: 2 }]]), set: new Set([3]) });
+
 const SAME = {
+  "reactive state": [reactive(state()), state()],
+  "a Proxy that throws on missing properties": [
+    new Proxy({ a: 1 }, { get: (target, name) => target[name] ?? fail() }),
+    { a: 1 },
+  ],
+  "another realm's collections and bytes": [
+    vm.runInNewContext(
+      "[new Map([[1, 2]]), new Set([1]), /a/, new Uint8Array(1), new ArrayBuffer(1)]",
+    ),
+    [new Map([[1, 2]]), new Set([1]), /a/, bytes(0), new ArrayBuffer(1)],
+  ],
+  "extra properties on arrays and maps": [
+    [Object.assign([1], { a: 1 }), Object.assign(new Map(), { a: 1 })],
+    [[1], new Map()],
+  ],
+  "a cycle of 1,000 levels": twice(() => ring(1000)),
+  "a long string at the last level": twice(() => nest(1000, long)),
+  "an object seen before at a lesser depth": [
+    ((shared) => [shared, [[shared]]])([[1]]),
+    [[[1]], [[[[1]]]]],
+  ],
   "NaN": [[NaN], [NaN]],
   "0 and -0": [{ a: 0 }, { a: -0 }],
   "bigints": [2n ** 80n, 2n ** 80n],
@@ -60,6 +114,16 @@ const SAME = {
 };
 
 const DIFFERENT = {
+  "Math and JSON": [Math, JSON],
+  "module namespaces": [pathModule, urlModule],
+  "the sign of bigints": [1n, -1n],
+  "a long string and a bigint of those digits": ["f".repeat(10_000), 16n ** 10_000n - 1n],
+  "dates": [new Date(1), new Date(2)],
+  "patterns": [/a/, /b/],
+  "URLs": [new URL("https://example.com/a"), new URL("https://example.com/b")],
+  "map values": [new Map([[1, 1]]), new Map([[1, 2]])],
+  "array buffers": [bytes(1).buffer, bytes(2).buffer],
+  "a cycle and an array": [ring(1), [[]]],
   "1 and '1'": [1, "1"],
   "1 and 1n": [[1], [1n]],
   "'1' and 1n": ["1", 1n],
@@ -103,7 +167,53 @@ for (const Base of [Object, Array, Map, Set, Date, RegExp, Uint8Array, URLSearch
   DIFFERENT[`subclasses of ${Base.name}`] = twice(() => new Namesake());
 }
 
+/** Each makes an object that matches itself, and no other made in the same way. */
+const BY_IDENTITY = {
+  "an instance of a class with a static toString": () =>
+    new class {
+      static toString = fail;
+    }(),
+  "an instance of a class that poses as a built-in": () =>
+    new class Set extends globalThis.Set {
+      static toString = () => `${globalThis.Set}`;
+    }(),
+  "an instance of a class whose name throws": () =>
+    new (Object.defineProperty(class {}, "name", { get: fail }))(),
+  "an object that names a built-in as its constructor": () =>
+    Object.create({ constructor: Object }),
+  "a detached buffer": () => detach(new ArrayBuffer(1)),
+  "a typed array on a detached buffer": () => detach(bytes(1)),
+  "a DataView on a detached buffer": () => detach(new DataView(new ArrayBuffer(1))),
+  "shared memory": () => new SharedArrayBuffer(1),
+  "a typed array on shared memory": () => new Uint8Array(new SharedArrayBuffer(1)),
+  "a DataView on shared memory": () => new DataView(new SharedArrayBuffer(1)),
+  "a Buffer on shared memory": () => Buffer.from(new SharedArrayBuffer(1)),
+  "a revoked Proxy": revoked,
+  "a Proxy that hides its prototype": () => new Proxy({}, { getPrototypeOf: fail }),
+  "a Proxy that hides its keys": () => new Proxy({}, { ownKeys: fail }),
+  "a Proxy that forwards to a buffer": () => reactive(new ArrayBuffer(1)),
+  "a tagged object": () => Object.defineProperty({}, Symbol.toStringTag, { value: "Thing" }),
+  "an arguments object": function () {
+    return arguments;
+  },
+};
+for (const Class of [Date, RegExp, Map, Set, ArrayBuffer, Uint8Array]) {
+  BY_IDENTITY[`a proxied ${Class.name}`] = () => new Proxy(new Class(), {});
+}
+for (const Class of [Array, Date, RegExp, Map, Set, ArrayBuffer, DataView, URL, Headers]) {
+  BY_IDENTITY[`a bare heir of ${Class.name}.prototype`] = () => Object.create(Class.prototype);
+}
+
 describe("argument matching", () => {
+  for (const [name, make] of Object.entries(BY_IDENTITY)) {
+    it(`matches by identity: ${name}`, () => {
+      const [a, b] = twice(make);
+      const map = new StructuralMap().set(a, 1).set({ value: a, after: [1] }, 2);
+      assertEquals([map.get(a), map.get({ value: a, after: [1] })], [1, 2]);
+      assertEquals([map.has(b), map.has({ value: b, after: [1] })], [false, false]);
+    });
+  }
+
   for (const [cases, expected] of [[SAME, true], [DIFFERENT, false]]) {
     for (const [name, [a, b]] of Object.entries(cases)) {
       it(`${expected ? "matches" : "tells apart"}: ${name}`, () => {
@@ -138,6 +248,41 @@ describe("argument matching", () => {
     const key = Object.defineProperty({}, "a", { enumerable: true, get: () => JSON.parse("{") });
     await assertRejects(() => f(key), SyntaxError);
     assertEquals([await other, await f({ a: 1 }), f.size], ["ok", "ok", 0]);
+  });
+
+  it("passes on a getter's error from anywhere in the key", () => {
+    const throwing = (object, name) =>
+      Object.defineProperty(object, name, { enumerable: true, get: fail });
+    const inner = throwing({}, "a");
+    const keys = [throwing([], 0), throwing({}, s1), new Set([inner]), new Map([[1, inner]])];
+    for (const key of [...keys, reactive(inner)]) {
+      assertThrows(() => new StructuralMap().has(key), SyntaxError);
+    }
+  });
+
+  it("counts a bigint's bytes at each reference", () => {
+    const big = 2n ** 1_000_000n - 1n;
+    const map = new StructuralMap().set(Array(100).fill(big), 1);
+    assertEquals(map.get(Array(100).fill(big)), 1);
+    assertThrows(() => map.has(Array(537).fill(big)), KeyLimitError, "64 MiB");
+  });
+
+  it("takes keys that are exactly at a limit", () => {
+    const map = new StructuralMap();
+    const symbolKeyed = (items) => ({ [s1]: new Array(items) });
+    const keys = [new Array(1_000_000), symbolKeyed(999_998), new ArrayBuffer(2 ** 26)];
+    assertEquals(keys.map((key) => map.has(key)), [false, false, false]);
+    assertThrows(() => map.has(symbolKeyed(999_999)), KeyLimitError);
+    const f = singleFlight(() => {});
+    assertStrictEquals(f(0, nest(1000)), f(0, nest(1000)));
+  });
+
+  it("refuses an oversized collection before copying it", () => {
+    const huge = Object.defineProperties(new Set(), {
+      size: { value: 1_000_001 },
+      [Symbol.iterator]: { value: fail },
+    });
+    assertThrows(() => new StructuralMap().has(huge), KeyLimitError);
   });
 
   it("survives a getter that calls the wrapper, or clears it", () => {
@@ -190,6 +335,7 @@ describe("argument matching", () => {
     ) {
       const error = await assertRejects(() => f(key), KeyLimitError, limit);
       assert(error.message.includes('"key" option'));
+      assertEquals(error.name, "KeyLimitError");
       assertThrows(() => new StructuralMap().set(key, 1), KeyLimitError);
     }
     assertEquals([await f(new Array(999_999)), f.size], ["ok", 0]);

@@ -12,9 +12,9 @@
 // So `{ b: [7], a: 1 }` becomes `NESTED, '["a","b"]', 2, 1, NESTED, 1, 7`.
 
 import { Budget, checkDepth } from "./limits.ts";
-import { partsOfBigint, partsOfBuiltin, partsOfString, PIECE_LENGTH } from "./parts.ts";
-import { kindOf } from "./plain_value.ts";
-import { type Shape, ShapeCache } from "./shape_cache.ts";
+import { partsOfBigint, partsOfBuiltin, PIECE_LENGTH, piecesOf } from "./parts.ts";
+import { kindOf, symbolKeysOfPlain } from "./plain_value.ts";
+import { type Shape, shapeOf } from "./shape.ts";
 import type { SymbolOrder } from "./symbol_order.ts";
 
 type PlainObject = Record<PropertyKey, unknown>;
@@ -41,7 +41,7 @@ export class Flattener {
 
   /** The values that are being written, by depth. */
   readonly #path: unknown[] = [undefined];
-  readonly #shapes = new ShapeCache();
+  readonly #recentShapes: Shape[] = [];
   readonly #symbolOrder: SymbolOrder;
   #budget!: Budget;
 
@@ -94,7 +94,7 @@ export class Flattener {
 
   /** Writes one level of `value`, or nothing if it matches by identity. */
   #write(value: unknown): void {
-    if (typeof value === "string") this.#writeParts("string", partsOfString(value));
+    if (typeof value === "string") this.#writeParts("string", piecesOf(value));
     else if (typeof value !== "bigint") this.#writeObject(value as object);
     else this.#writeParts("bigint", partsOfBigint(value, this.#budget));
   }
@@ -114,24 +114,18 @@ export class Flattener {
 
   #writeArray(items: unknown[]): void {
     const count = items.length;
-    this.#budget.spendValues(count);
+    this.#budget.spend(count);
     this.#push(count);
     for (let i = 0; i < count; i++) this.#push(items[i]);
   }
 
   #writePlainObject(object: PlainObject): void {
-    let names: string[];
-    let symbols: symbol[];
-    try {
-      names = Object.keys(object);
-      symbols = enumerableSymbolsOf(object);
-    } catch {
-      // A Proxy that will not list its properties matches by identity.
-      return;
-    }
+    const symbols = symbolKeysOfPlain(object);
+    if (!symbols) return;
+    const names = Object.keys(object);
     const count = names.length + 2 * symbols.length;
-    this.#budget.spendValues(count);
-    const shape = this.#shapes.shapeOf(names);
+    this.#budget.spend(count);
+    const shape = shapeOf(names, this.#recentShapes);
     this.#push(shape.header);
     this.#push(count);
     if (symbols.length > 0) this.#writeSymbolProperties(object, symbols);
@@ -160,10 +154,4 @@ export class Flattener {
     for (const name in object) if (name === names[i]) tokens[start + ranks[i++]!] = object[name];
     for (; i < names.length; i++) tokens[start + ranks[i]!] = object[names[i]!];
   }
-}
-
-function enumerableSymbolsOf(object: object): symbol[] {
-  const symbols = Object.getOwnPropertySymbols(object);
-  if (symbols.length === 0) return symbols;
-  return symbols.filter(Object.prototype.propertyIsEnumerable, object);
 }

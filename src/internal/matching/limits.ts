@@ -20,12 +20,13 @@ export class Budget {
   #bytes = 0;
 
   /** Checks that there is room for `count` more values, without using it. */
-  expectValues(count: number): void {
+  expect(count: number): void {
     if (this.#values + count > MAX_VALUES) tooLarge("1,000,000 values");
   }
 
-  spendValues(count: number): void {
-    this.expectValues(count);
+  /** Uses room for `count` values. */
+  spend(count: number): void {
+    this.expect(count);
     this.#values += count;
   }
 

@@ -6,9 +6,11 @@ import type { Budget } from "./limits.ts";
 /** V8 hashes a string of 16,384 characters or more by its length alone, so long ones are cut. */
 export const PIECE_LENGTH = 8192;
 
-export function partsOfString(text: string): string[] {
+export function piecesOf<T extends string | Uint8Array>(whole: T): T[] {
   const pieces = [];
-  for (let i = 0; i < text.length; i += PIECE_LENGTH) pieces.push(text.slice(i, i + PIECE_LENGTH));
+  for (let i = 0; i < whole.length; i += PIECE_LENGTH) {
+    pieces.push(whole.slice(i, i + PIECE_LENGTH) as T);
+  }
   return pieces;
 }
 
@@ -16,7 +18,7 @@ export function partsOfBigint(value: bigint, budget: Budget): string[] {
   // Hexadecimal takes linear time to write, which decimal does not.
   const digits = value.toString(16);
   budget.spendBytes(digits.length / 2);
-  return partsOfString(digits);
+  return piecesOf(digits);
 }
 
 /** The parts of a direct instance of the global class `kind`. None if it matches by identity. */
@@ -50,7 +52,7 @@ export function partsOfBuiltin(value: object, kind: string, budget: Budget): unk
 
 /** Goes through the public members, so that a reactive Proxy of the collection can answer. */
 function itemsOf<T>(collection: Iterable<T> & { size: number }, budget: Budget): T[] {
-  budget.expectValues(collection.size);
+  budget.expect(collection.size);
   return [...collection];
 }
 
@@ -60,9 +62,5 @@ function partsOfView(view: ArrayBufferView, budget: Budget): string[] | undefine
   if (view.buffer[Symbol.toStringTag] !== "ArrayBuffer") return undefined;
   const bytes = new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
   budget.spendBytes(bytes.length);
-  const pieces = [];
-  for (let i = 0; i < bytes.length; i += PIECE_LENGTH) {
-    pieces.push(Reflect.apply(String.fromCharCode, null, bytes.subarray(i, i + PIECE_LENGTH)));
-  }
-  return pieces;
+  return piecesOf(bytes).map((piece) => Reflect.apply(String.fromCharCode, null, piece));
 }

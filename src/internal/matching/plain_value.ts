@@ -2,15 +2,29 @@
 // be examined, such as a revoked Proxy, is of no known kind and so matches by identity.
 
 /**
- * `"Object"` for a plain object, `"Array"` for an array, and otherwise the name of the global class
- * that `object` is a direct instance of. Instances of other classes, subclasses too, have no kind.
+ * The name of the global class that `object` is a direct instance of, with `"Object"` also for no
+ * prototype. Instances of other classes, subclasses too, have no kind.
  */
 export function kindOf(object: object): string | undefined {
   try {
     const name = classNameOf(Object.getPrototypeOf(object));
-    if (name === "Object") return isExotic(object) ? undefined : name;
-    if (name === "Array") return Array.isArray(object) ? name : undefined;
-    return name;
+    return name === "Array" && !Array.isArray(object) ? undefined : name;
+  } catch {
+    return undefined;
+  }
+}
+
+/**
+ * The enumerable symbol keys of an object of the kind `"Object"`, or `undefined` if it is not plain
+ * after all. `Math`, `JSON`, a module namespace and `arguments` differ from `{}` only by their tag.
+ */
+export function symbolKeysOfPlain(object: object): symbol[] | undefined {
+  try {
+    const symbols = Object.getOwnPropertySymbols(object);
+    // All of those have a symbol key, so most objects are spared the look at their tag.
+    if (symbols.length === 0) return symbols;
+    if (Object.prototype.toString.call(object) !== "[object Object]") return undefined;
+    return symbols.filter(Object.prototype.propertyIsEnumerable, object);
   } catch {
     return undefined;
   }
@@ -18,7 +32,8 @@ export function kindOf(object: object): string | undefined {
 
 /** Whether `value` is an object that consists of its properties and nothing else. */
 export function isPlainObject(value: unknown): value is Record<PropertyKey, unknown> {
-  return typeof value === "object" && value !== null && kindOf(value) === "Object";
+  if (typeof value !== "object" || value === null) return false;
+  return kindOf(value) === "Object" && symbolKeysOfPlain(value) !== undefined;
 }
 
 /** The name of the global class whose prototype this is, in this realm or another. */
@@ -37,14 +52,4 @@ function classNameOf(prototype: object | null): string | undefined {
 /** Not `${fn}`, which a static `toString` would answer. */
 function sourceOf(fn: object): string {
   return Function.prototype.toString.call(fn);
-}
-
-/** `Math`, a module namespace and `arguments` have a plain object's prototype, but not its tag. */
-function isExotic(object: object): boolean {
-  try {
-    return object === globalThis || Object.prototype.toString.call(object) !== "[object Object]";
-  } catch {
-    // A Proxy that throws on reading a missing property has no tag.
-    return false;
-  }
 }

@@ -13,20 +13,15 @@ export interface Shape {
   readonly header: string;
 }
 
-/** The most recent shapes. It holds property names only, and runs no user code. */
-export class ShapeCache {
-  readonly #shapes: Shape[] = [];
-
-  shapeOf(names: string[]): Shape {
-    const shapes = this.#shapes;
-    for (let i = shapes.length - 1; i >= 0; i--) {
-      if (areEqual(shapes[i]!.names, names)) return shapes[i]!;
-    }
-    const shape = createShape(names);
-    shapes.push(shape);
-    if (shapes.length > MAX_SHAPES) shapes.shift();
-    return shape;
+/** Finds the shape among the `recent` ones, or adds it to them. Runs no user code. */
+export function shapeOf(names: string[], recent: Shape[]): Shape {
+  for (let i = recent.length - 1; i >= 0; i--) {
+    if (areEqual(recent[i]!.names, names)) return recent[i]!;
   }
+  const shape = createShape(names);
+  recent.push(shape);
+  if (recent.length > MAX_SHAPES) recent.shift();
+  return shape;
 }
 
 function areEqual(a: string[], b: string[]): boolean {
