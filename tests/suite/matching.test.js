@@ -277,6 +277,11 @@ describe("argument matching", () => {
     assertStrictEquals(f(0, nest(1000)), f(0, nest(1000)));
   });
 
+  it("counts each key from zero", () => {
+    const key = [new Array(600_000), new ArrayBuffer(2 ** 25 + 1)];
+    assert(new StructuralMap().set(key, 1).has(key));
+  });
+
   it("refuses an oversized collection before copying it", () => {
     const huge = Object.defineProperties(new Set(), {
       size: { value: 1_000_001 },

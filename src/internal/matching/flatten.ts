@@ -33,8 +33,8 @@ export function isToken(value: unknown): boolean {
  * It must not be re-entered, nor flatten again after a throw.
  */
 export class Flattener {
-  /** The first `length` of these are the snapshot. */
-  readonly tokens: unknown[] = [];
+  /** The first `length` of these are the snapshot. The key's slot is always there. */
+  readonly tokens: unknown[] = [undefined];
   length = 0;
   /** The snapshot's symbol keys, if any. They are held in the symbol order until `reset`. */
   symbols: symbol[] | undefined;
@@ -42,8 +42,8 @@ export class Flattener {
   /** The values that are being written, by depth. */
   readonly #path: unknown[] = [undefined];
   readonly #recentShapes: Shape[] = [];
+  readonly #budget = new Budget();
   readonly #symbolOrder: SymbolOrder;
-  #budget!: Budget;
 
   constructor(symbolOrder: SymbolOrder) {
     this.#symbolOrder = symbolOrder;
@@ -51,8 +51,9 @@ export class Flattener {
 
   /** Runs the key's getters. `depth` is 0 for an argument list and 1 for any other key. */
   flatten(key: unknown, depth: number): void {
-    this.#budget = new Budget();
-    this.#push(key);
+    this.#budget.reset();
+    this.tokens[0] = key;
+    this.length = 1;
     this.#expand(0, depth);
   }
 
@@ -82,7 +83,8 @@ export class Flattener {
       return this.#push(above - depth);
     }
 
-    this.#write(value);
+    if (typeof value === "object") this.#writeObject(value!);
+    else this.#writePrimitive(value as string | bigint);
     const end = this.length;
     if (end === start) return;
     if (typeof value === "object") checkDepth(depth);
@@ -92,13 +94,12 @@ export class Flattener {
     path[depth] = undefined;
   }
 
-  /** Writes one level of `value`, or nothing if it matches by identity. */
-  #write(value: unknown): void {
+  #writePrimitive(value: string | bigint): void {
     if (typeof value === "string") this.#writeParts("string", piecesOf(value));
-    else if (typeof value !== "bigint") this.#writeObject(value as object);
     else this.#writeParts("bigint", partsOfBigint(value, this.#budget));
   }
 
+  /** Writes one level of `object`, or nothing if it matches by identity. */
   #writeObject(object: object): void {
     const kind = kindOf(object);
     if (kind === "Object") this.#writePlainObject(object as PlainObject);

@@ -39,8 +39,7 @@ export class KeyTable<V> {
 
   /** Like `find`, for an argument list. A list of one matches its item. */
   findArguments(args: unknown[], create?: boolean): Entry<V> | undefined {
-    if (args.length === 0) return this.#findSingle(NO_ARGUMENTS, create);
-    if (args.length === 1) return this.find(args[0], create);
+    if (args.length < 2) return this.find(args.length === 1 ? args[0] : NO_ARGUMENTS, create);
     if (args.every(isToken)) return this.#findList(FLAT_ARGUMENTS, args, args.length, create);
     return this.#findNested(ARGUMENTS, args, create);
   }
@@ -118,7 +117,7 @@ export class KeyTable<V> {
 
     let token: unknown = length * ORIGINS + origin;
     let node = branch.get(token);
-    while (node instanceof Branch) {
+    while (node?.isBranch) {
       branch = node;
       token = tokens[branch.position];
       node = branch.get(token);

@@ -16,6 +16,8 @@ type TreeNode<V> = Branch<V> | Leaf<V>;
 
 /** One key in a tree. */
 export class Leaf<V> {
+  /** Quicker to read than `instanceof`. */
+  readonly isBranch = false;
   /** Written by the table's owner. */
   value: V | undefined;
   /** The whole key, unless it is a single token. */
@@ -49,6 +51,7 @@ export class Leaf<V> {
 }
 
 export class Branch<V> {
+  readonly isBranch = true;
   /** The position of the token that tells the children apart. A root is given its token instead. */
   readonly position: number;
   /** The number of children. */
@@ -100,7 +103,7 @@ export class Branch<V> {
     const branches: Branch<V>[] = [this];
     for (const branch of branches) {
       for (const child of branch.#children.values()) {
-        if (child instanceof Branch) branches.push(child);
+        if (child?.isBranch) branches.push(child);
         else if (child) leaves.push(child);
       }
     }

@@ -19,6 +19,11 @@ export class Budget {
   #values = 0;
   #bytes = 0;
 
+  reset(): void {
+    this.#values = 0;
+    this.#bytes = 0;
+  }
+
   /** Checks that there is room for `count` more values, without using it. */
   expect(count: number): void {
     if (this.#values + count > MAX_VALUES) tooLarge("1,000,000 values");

@@ -7,7 +7,9 @@
  */
 export function kindOf(object: object): string | undefined {
   try {
-    const name = classNameOf(Object.getPrototypeOf(object));
+    const prototype = Object.getPrototypeOf(object);
+    if (prototype === Object.prototype || prototype === null) return "Object";
+    const name = prototype === Array.prototype ? "Array" : classNameOf(prototype);
     return name === "Array" && !Array.isArray(object) ? undefined : name;
   } catch {
     return undefined;
@@ -37,9 +39,7 @@ export function isPlainObject(value: unknown): value is Record<PropertyKey, unkn
 }
 
 /** The name of the global class whose prototype this is, in this realm or another. */
-function classNameOf(prototype: object | null): string | undefined {
-  if (prototype === Object.prototype || prototype === null) return "Object";
-  if (prototype === Array.prototype) return "Array";
+function classNameOf(prototype: object): string | undefined {
   const own = prototype.constructor;
   if (own?.prototype !== prototype) return undefined;
   const global = (globalThis as Record<string, unknown>)[own.name];
