@@ -6,18 +6,9 @@
 
 import { methodProxy } from "../internal/call/method_proxy.ts";
 import { ARRAY, FUNCTION, readOptions } from "../internal/call/options.ts";
-import {
-  addEntrance,
-  invoke,
-  type Outer,
-  takesSignal,
-  toTask,
-  type Work,
-} from "../internal/call/work.ts";
-import { deferred } from "../internal/host/deferred.ts";
-import type { CallConfig } from "../internal/queue/lane_config.ts";
+import { toTask, type Work } from "../internal/call/work.ts";
 import { isPlainObject } from "../internal/matching/plain_value.ts";
-import { Lane } from "../lane.ts";
+import { FlushableQueue } from "./flushable_queue.ts";
 
 /** What a call may end with. */
 export interface QueueOptions {
@@ -82,70 +73,6 @@ function isQueueOptions(value: unknown): value is QueueOptions {
   return keys.length > 0 && keys.every((key) => key === "priority" || key === "attempts");
 }
 
-type PromiseClass = NonNullable<SequentialiseOptions["promise"]>;
-
-class Queue {
-  readonly #lane = new Lane();
-  readonly #Result: PromiseClass;
-  /** For each call that has not started, a promise that resolves when it has settled. */
-  readonly #unstarted = new Set<Promise<void>>();
-
-  constructor(Result: PromiseClass) {
-    this.#Result = Result;
-  }
-
-  get length(): number {
-    return this.#lane.waiting;
-  }
-
-  add(fn: Work, options?: QueueOptions, mapResult?: CallConfig["mapResult"]): Promise<unknown> {
-    const call: CallConfig = {
-      priority: options?.priority,
-      attempts: options?.attempts,
-      mapResult,
-    };
-    // Following the caller's own promise would hide a failure that the caller ignores.
-    const settled = deferred<void>();
-    let attemptsLeft = call.attempts ?? 1;
-    let isQueued = false;
-
-    const attempt = (outer?: Outer): Promise<unknown> => {
-      const start = (): Promise<unknown> => invoke(fn, undefined, [], outer);
-      const result = isQueued ? this.#afterCallers(start) : start();
-      attemptsLeft--;
-      this.#unstarted.delete(settled.promise);
-      result.then(() => settled.resolve(), () => attemptsLeft > 0 || settled.resolve());
-      return result;
-    };
-    const task = (): Promise<unknown> => attempt();
-    addEntrance(task, takesSignal(fn), attempt);
-
-    const outcome = this.#lane.run(task, call);
-    isQueued = attemptsLeft === (call.attempts ?? 1);
-    if (isQueued) this.#unstarted.add(settled.promise);
-    return this.#convert(outcome);
-  }
-
-  flush(): Promise<unknown> {
-    // The slots given out here are kept, and later calls need all of them back.
-    this.#lane.concurrency = Infinity;
-    this.#lane.concurrency = 1;
-    return this.#convert(Promise.all(this.#unstarted).then(() => {}));
-  }
-
-  #convert(outcome: Promise<unknown>): Promise<unknown> {
-    if (this.#Result === Promise) return outcome;
-    const result = new this.#Result((resolve, reject) => void outcome.then(resolve, reject));
-    return result as Promise<unknown>;
-  }
-
-  /** Another promise class tells its callers on its own schedule, so `start` waits behind them. */
-  #afterCallers(start: () => Promise<unknown>): Promise<unknown> {
-    if (this.#Result === Promise) return start();
-    return Promise.resolve(this.#convert(Promise.resolve())).then(start);
-  }
-}
-
 /**
  * A view of an object whose methods return promises and run one at a time. A call may end with
  * `{ priority, attempts }`, beyond the method's declared parameters.
@@ -174,7 +101,7 @@ export function sequentialise<T extends object, const Ignored extends keyof T = 
     promise: FUNCTION,
     ignore: ARRAY,
   });
-  const queue = new Queue(promise);
+  const queue = new FlushableQueue(promise);
   const promiseQueue = {
     add: (fn: Work, own?: QueueOptions) => queue.add(fn, own),
     get length() {

@@ -41,7 +41,7 @@ export class LockUnavailableError extends OnelaneError {
 }
 
 /**
- * A task of a `rejectNested` lane called that same lane.
+ * With `rejectNested`: the call came from inside the work that it would have waited for.
  *
  * @example
  * ```ts

@@ -1,0 +1,73 @@
+import { addEntrance, invoke, type Outer, takesSignal, type Work } from "../internal/call/work.ts";
+import { deferred } from "../internal/host/deferred.ts";
+import type { CallConfig } from "../internal/queue/lane_config.ts";
+import { Lane } from "../lane.ts";
+
+type PromiseClass = new (
+  executor: (resolve: (value: unknown) => void, reject: (reason: unknown) => void) => void,
+) => PromiseLike<unknown>;
+
+/** The queue behind `sequentialise`: a lane with `flush`, whose promises are of a given class. */
+export class FlushableQueue {
+  readonly #lane = new Lane();
+  readonly #Result: PromiseClass;
+  /** For each call that has not started, a promise that resolves when it has settled. */
+  readonly #unstarted = new Set<Promise<void>>();
+
+  constructor(Result: PromiseClass) {
+    this.#Result = Result;
+  }
+
+  get length(): number {
+    return this.#lane.waiting;
+  }
+
+  add(fn: Work, options?: CallConfig, mapResult?: CallConfig["mapResult"]): Promise<unknown> {
+    const call: CallConfig = {
+      priority: options?.priority,
+      attempts: options?.attempts,
+      mapResult,
+    };
+    // Following the caller's own promise would hide a failure that the caller ignores.
+    const settled = deferred<void>();
+    let attempts = 0;
+    let isQueued = false;
+
+    const attempt = (outer?: Outer): Promise<unknown> => {
+      const start = (): Promise<unknown> => invoke(fn, undefined, [], outer);
+      const result = isQueued ? this.#afterCallers(start) : start();
+      attempts++;
+      this.#unstarted.delete(settled.promise);
+      result.then(() => settled.resolve(), () => {
+        if (attempts >= (call.attempts ?? 1)) settled.resolve();
+      });
+      return result;
+    };
+    const task = (): Promise<unknown> => attempt();
+    addEntrance(task, takesSignal(fn), attempt);
+
+    const outcome = this.#lane.run(task, call);
+    isQueued = attempts === 0;
+    if (isQueued) this.#unstarted.add(settled.promise);
+    return this.#convert(outcome);
+  }
+
+  flush(): Promise<unknown> {
+    // The slots given out here are kept, and later calls need all of them back.
+    this.#lane.concurrency = Infinity;
+    this.#lane.concurrency = 1;
+    return this.#convert(Promise.all(this.#unstarted).then(() => {}));
+  }
+
+  #convert(outcome: Promise<unknown>): Promise<unknown> {
+    if (this.#Result === Promise) return outcome;
+    const result = new this.#Result((resolve, reject) => void outcome.then(resolve, reject));
+    return result as Promise<unknown>;
+  }
+
+  /** Another promise class tells its callers on its own schedule, so `start` waits behind them. */
+  #afterCallers(start: () => Promise<unknown>): Promise<unknown> {
+    if (this.#Result === Promise) return start();
+    return Promise.resolve(this.#convert(Promise.resolve())).then(start);
+  }
+}
