@@ -1,0 +1,151 @@
+// The Workers host under fake time. tests/edge checks it against the real runtime.
+import { assert, assertEquals, assertStrictEquals } from "@std/assert";
+import { describe, it } from "@std/testing/bdd";
+import { isWorkers, workersHost } from "../../src/internal/host/workers.ts";
+import { deferred, flush, track, withFakeTime } from "../support/control.js";
+
+const HEARTBEAT = 100;
+
+/** Runs `action` with a global replaced. */
+function withGlobal(name, value, action) {
+  const original = Object.getOwnPropertyDescriptor(globalThis, name);
+  Object.defineProperty(globalThis, name, { value, configurable: true });
+  try {
+    return action();
+  } finally {
+    if (original) Object.defineProperty(globalThis, name, original);
+    else delete globalThis[name];
+  }
+}
+
+/** Work in a request of its own, which can lose its timers, and can be reported as ended. */
+async function startWork() {
+  const report = deferred();
+  const work = { followers: 0, reportEnded: () => report.reject(new Error("request ended")) };
+  function waitUntil(over) {
+    over.catch = (onEnded) => {
+      work.followers++;
+      return report.promise.catch(onEnded);
+    };
+  }
+  const { setInterval } = globalThis;
+  function droppable(callback, ms) {
+    const timer = setInterval(callback, ms);
+    work.fallSilent = () => clearInterval(timer);
+    return timer;
+  }
+  work.presence = withGlobal("setInterval", droppable, () => workersHost.keepAlive({ waitUntil }));
+  await flush();
+  return work;
+}
+
+/** A caller in a request of its own. `seen` has the status of `other` at each check-up. */
+async function watch(other, options = {}) {
+  const seen = [];
+  const presence = workersHost.keepAlive(options, (statusOf) => seen.push(statusOf(other)));
+  await flush();
+  return { seen, presence };
+}
+
+const itWithTime = (name, body) => it(name, withFakeTime(body));
+
+describe("the Workers host", () => {
+  it("is chosen by the user agent", () => {
+    const navigators = [{ userAgent: "Cloudflare-Workers" }, { userAgent: "Deno" }, undefined];
+    const chosen = navigators.map((navigator) => withGlobal("navigator", navigator, isWorkers));
+    assertEquals(chosen, [true, false, false]);
+    assert(workersHost.callsCanVanish);
+  });
+
+  itWithTime("checks up once soon, then at each heartbeat, until the end", async (time) => {
+    const { seen, presence } = await watch(undefined);
+    assertEquals(seen, ["alive"]);
+    time.tick(3 * HEARTBEAT);
+    assertEquals(seen.length, 4);
+    presence.end();
+    await flush();
+    assertEquals([time.next(), seen.length], [false, 4]);
+  });
+
+  itWithTime("gives waitUntil a promise that resolves at the end", async () => {
+    let over;
+    const { presence } = await watch(undefined, { waitUntil: (promise) => over = track(promise) });
+    assertEquals(over.state, "pending");
+    presence.end();
+    await flush();
+    assertEquals(over.state, "resolved");
+  });
+
+  itWithTime("sets one timer for a burst of calls, and keeps it for the last", async (time) => {
+    const checkUps = [0, 0];
+    const [first, second] = [0, 1].map((i) => workersHost.keepAlive({}, () => checkUps[i]++));
+    await flush();
+    time.next();
+    assertEquals(checkUps, [2, 2]);
+    first.end();
+    await flush();
+    time.next();
+    assertEquals(checkUps, [2, 3]);
+    second.end();
+    await flush();
+    assertEquals(time.next(), false);
+  });
+
+  itWithTime("never suspects slow work whose request lives", async (time) => {
+    const work = await startWork();
+    const { seen } = await watch(work.presence, { stallTimeout: 0 });
+    time.tick(100 * HEARTBEAT);
+    assertEquals(new Set(seen), new Set(["alive"]));
+  });
+
+  for (const [stallTimeout, ms] of [[undefined, 5000], [300, 300], [0, 0]]) {
+    itWithTime(`suspects work after ${ms} ms of silence and a missed heartbeat`, async (time) => {
+      const work = await startWork();
+      const { seen } = await watch(work.presence, { stallTimeout });
+      work.fallSilent();
+      time.tick(ms + HEARTBEAT);
+      assertEquals(seen.at(-1), "alive");
+      time.tick(HEARTBEAT);
+      assertEquals(seen.at(-1), "silent");
+    });
+  }
+
+  itWithTime("counts silence no faster when many callers wait", async (time) => {
+    const work = await startWork();
+    const { seen } = await watch(work.presence, { stallTimeout: 500 });
+    for (let i = 0; i < 5; i++) await watch(work.presence);
+    work.fallSilent();
+    time.tick(500);
+    assertEquals(seen.at(-1), "alive");
+  });
+
+  itWithTime("hears at once that a request has ended, and asks only once", async (time) => {
+    const work = await startWork();
+    const { seen } = await watch(work.presence);
+    time.tick(2 * HEARTBEAT);
+    assertEquals(work.followers, 1);
+    work.reportEnded();
+    await flush();
+    assertEquals(seen, ["alive", "alive", "alive", "gone"]);
+    assertEquals((await watch(work.presence)).seen, ["gone"]);
+  });
+
+  itWithTime("never suspects work that began at module scope", async (time) => {
+    function refuse() {
+      throw new Error("Disallowed operation called within global scope");
+    }
+    const presence = withGlobal("setInterval", refuse, () => workersHost.keepAlive({}));
+    const { seen } = await watch(presence, { stallTimeout: 0 });
+    time.tick(10 * HEARTBEAT);
+    assertEquals(seen, Array(11).fill("alive"));
+  });
+
+  it("fires a signal only after abort has returned, with the reason", async () => {
+    const { signal, abort } = workersHost.createAborter();
+    const reason = new Error("stop");
+    abort(reason);
+    assertEquals(signal.aborted, false);
+    await flush();
+    assertStrictEquals(signal.reason, reason);
+  });
+});
