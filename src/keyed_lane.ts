@@ -1,6 +1,5 @@
 import type { LockKey } from "./internal/call/lock.ts";
 import { check, type Rule } from "./internal/call/options.ts";
-import { type Entry, KeyTable } from "./internal/matching/key_table.ts";
 import {
   type LaneConfig,
   readCallConfig,
@@ -11,7 +10,7 @@ import type { CallOptions, LaneOptions } from "./internal/queue/lane_options.ts"
 import type { Permit } from "./internal/queue/permit.ts";
 import { Scheduler } from "./internal/queue/scheduler.ts";
 import { acquire, runTask } from "./internal/queue/submit.ts";
-import { IdleWaiters } from "./internal/sharing/idle.ts";
+import { BusyTable } from "./internal/sharing/busy_table.ts";
 
 const LOCK_KEY: Rule = ["string number bigint", 'a string, number or bigint with "lock"'];
 
@@ -33,18 +32,20 @@ const LOCK_KEY: Rule = ["string number bigint", 'a string, number or bigint with
  */
 export class KeyedLane<K = unknown> {
   readonly #config: LaneConfig;
-  readonly #table = new KeyTable<Scheduler>();
-  readonly #idle = new IdleWaiters();
-  #size = 0;
+  readonly #lanes: BusyTable<Scheduler>;
 
   /** Creates a keyed lane with no keys. */
   constructor(options?: LaneOptions) {
-    this.#config = readLaneConfig(options);
+    const config = readLaneConfig(options);
+    this.#config = config;
+    this.#lanes = new BusyTable((onIdle, key) =>
+      new Scheduler(config, onIdle, config.lock && key as LockKey)
+    );
   }
 
   /** The number of keys that have something running or waiting. */
   get size(): number {
-    return this.#size;
+    return this.#lanes.size;
   }
 
   /** Runs `task` in the lane of `key`. */
@@ -61,29 +62,15 @@ export class KeyedLane<K = unknown> {
 
   /** Resolves when no key has anything running or waiting. */
   idle(): Promise<void> {
-    if (this.#size === 0) return Promise.resolve();
-    return this.#idle.wait(this.#config, () => this.#table.values());
+    return this.#lanes.idle(this.#config);
   }
 
   #enter<T>(key: K, call: (lane: Scheduler) => Promise<T>): Promise<T> {
     try {
       if (this.#config.lock) check("make call", "key", key, LOCK_KEY);
-      const entry = this.#table.find(key, true)!;
-      return call(entry.value ?? this.#open(entry, key));
+      return call(this.#lanes.open(key));
     } catch (error) {
       return Promise.reject(error);
     }
-  }
-
-  #open(entry: Entry<Scheduler>, key: K): Scheduler {
-    const lane: Scheduler = new Scheduler(this.#config, () => {
-      if (entry.value !== lane) return;
-      this.#table.remove(entry);
-      this.#size--;
-      if (this.#size === 0) this.#idle.notify();
-    }, this.#config.lock && key as LockKey);
-    entry.value = lane;
-    this.#size++;
-    return lane;
   }
 }

@@ -1,5 +1,6 @@
 import { assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
+import { Socket } from "node:net";
 import { setImmediate, setTimeout } from "node:timers";
 import { coalesce, latest, singleFlight } from "../../mod.ts";
 import { flush, manual, track } from "../support/control.js";
@@ -64,6 +65,18 @@ describe("receivers", () => {
       assertEquals(runs.length, expected);
     });
   }
+
+  it("include sockets, look-alikes of timers, and objects that cannot be examined", () => {
+    const { work, runs } = manual();
+    const f = singleFlight(work);
+    const { proxy, revoke } = Proxy.revocable({}, {});
+    revoke();
+    class Timeout {}
+    for (const receiver of [new Socket(), new Socket(), new Timeout(), { hasRef() {} }, proxy]) {
+      f.call(receiver);
+    }
+    assertEquals(runs.length, 5);
+  });
 
   it("include primitives in singleFlight, where a merge would give a wrong result", () => {
     const { work, runs } = manual();

@@ -75,6 +75,12 @@ for (const [name, wrap] of Object.entries(WRAPPERS)) {
       }
     });
 
+    it("blocks nothing with a promise whose `then` throws", async () => {
+      const f = wrap((result) => result);
+      await assertRejects(() => f(Object.assign(Promise.resolve(), { then: broken })), URIError);
+      assertEquals(await f("next"), "next");
+    });
+
     it("can call the wrapper from a signal's subscription", async () => {
       const { work, runs } = manual();
       const f = wrap(work, { key: () => 1 });

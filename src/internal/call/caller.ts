@@ -1,3 +1,4 @@
+import type { Settle } from "../host/deferred.ts";
 import type { EdgeOptions } from "../host/edge_options.ts";
 import { host } from "../host/host.ts";
 import type { CheckUp, Presence } from "../host/presence.ts";
@@ -21,8 +22,6 @@ export interface CallerListener {
    */
   onLeave(caller: Caller, reason: unknown, keepsListening: boolean): void;
 }
-
-type Settle = (outcome: unknown) => void;
 
 /**
  * Whoever made one call: its promise, its signals and its `waitTimeout`.
@@ -119,7 +118,8 @@ export class Caller implements SignalWatcher {
   }
 
   onAbort(signal: AbortSignal): void {
-    this.leave(abortReason(signal), signal !== this.#options.signal);
+    const isFromOuterRun = signal !== this.#options.signal;
+    this.leave(abortReason(signal), isFromOuterRun);
   }
 
   leave(reason: unknown, keepsListening = false): void {
@@ -173,4 +173,10 @@ export class Caller implements SignalWatcher {
     this.#outcome = undefined;
     settle(outcome);
   }
+}
+
+/** Rejects a call that has entered nothing, and returns its promise. */
+export function refuse(caller: Caller | undefined, error: unknown): Promise<unknown> {
+  caller?.end(false, error);
+  return caller?.promise() ?? Promise.reject(error);
 }

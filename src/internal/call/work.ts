@@ -53,7 +53,9 @@ export function invoke(
   outer?: Outer,
 ): Promise<unknown> {
   try {
-    return Promise.resolve(callWork(fn, receiver, args!, outer));
+    const result = Promise.resolve(callWork(fn, receiver, args!, outer));
+    // A promise with a `then` of its own could throw at us, or call back twice.
+    return result.then === Promise.prototype.then ? result : new Promise((adopt) => adopt(result));
   } catch (error) {
     return Promise.reject(error);
   }

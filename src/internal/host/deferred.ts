@@ -1,3 +1,6 @@
+/** The `resolve` or `reject` of a promise. */
+export type Settle = (outcome: unknown) => void;
+
 export interface Deferred<T = unknown> {
   promise: Promise<T>;
   resolve(value: T): void;

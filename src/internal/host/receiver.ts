@@ -1,9 +1,19 @@
+function isTimerHandle(object: { hasRef?: unknown }): boolean {
+  try {
+    return typeof object.hasRef === "function" &&
+      /^(Timeout|Immediate)$/.test(object.constructor.name);
+  } catch {
+    // A revoked or strict Proxy.
+    return false;
+  }
+}
+
 /**
  * The `this` of a call, or `undefined` if the runtime supplied it: timers call back on the global
- * object in browsers, and on a new handle each time in Node and Bun.
+ * object in browsers, and on a new handle each time in Node, Bun and Deno.
  */
 export function chosenReceiver(receiver: unknown): unknown {
   if (typeof receiver !== "object") return receiver;
-  if (receiver === null || receiver === globalThis) return undefined;
-  return "_onTimeout" in receiver || "_onImmediate" in receiver ? undefined : receiver;
+  const isSupplied = receiver === null || receiver === globalThis || isTimerHandle(receiver);
+  return isSupplied ? undefined : receiver;
 }

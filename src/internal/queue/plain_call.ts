@@ -2,11 +2,9 @@
 // what a `Turn` does for such a call, in the same order.
 
 import { invoke, type Work } from "../call/work.ts";
-import { nextMicrotask } from "../host/deferred.ts";
+import { nextMicrotask, type Settle } from "../host/deferred.ts";
 import type { Scheduler, Waiter } from "./scheduler.ts";
 import { type Continuation, sleep, type Sleeper } from "./sleeper.ts";
-
-type Settle = (outcome: unknown) => void;
 
 /** Frees the slot in the microtask just before the caller resumes, as `Turn.onEnd` explains. */
 function finish(

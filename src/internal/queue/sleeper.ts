@@ -1,7 +1,7 @@
 // A waiting call must resume in its own async context, so it waits on a promise that it made. The
 // promise derived from that one is the caller's: a second would add half to a waiter's memory.
 
-type Settle = (outcome: unknown) => void;
+import type { Settle } from "../host/deferred.ts";
 
 /** Is handed the functions that settle the caller's promise, one microtask after it was returned. */
 export interface Continuation {

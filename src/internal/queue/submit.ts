@@ -1,6 +1,6 @@
 // The ways into a lane.
 
-import { Caller } from "../call/caller.ts";
+import { Caller, refuse } from "../call/caller.ts";
 import { throwIfInside } from "../call/nesting.ts";
 import type { Work } from "../call/work.ts";
 import type { CallConfig } from "./lane_config.ts";
@@ -18,8 +18,7 @@ function takeTurn(scheduler: Scheduler, options: CallConfig, task?: Work): Promi
       ? caller.promise()
       : new Turn(scheduler, options, caller, task).enter();
   } catch (error) {
-    caller.end(false, error);
-    return caller.promise();
+    return refuse(caller, error);
   } finally {
     scheduler.unpin();
   }

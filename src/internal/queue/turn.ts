@@ -10,7 +10,7 @@
 // A caller that leaves takes the turn from any state to "over", except from "running": there, only
 // the end of the work gives the slot back.
 
-import type { Caller, CallerListener } from "../call/caller.ts";
+import { type Caller, type CallerListener, refuse } from "../call/caller.ts";
 import { Run, type RunListener } from "../call/run.ts";
 import type { Work } from "../call/work.ts";
 import { nextMicrotask } from "../host/deferred.ts";
@@ -60,8 +60,7 @@ export class Turn implements CallerListener, Waiter, Sleeper, Holder, RunListene
     const refusal = scheduler.refusalOfNewWaiter();
     if (!refusal) return sleep(this);
     scheduler.recoverSoon();
-    caller.end(false, refusal);
-    return caller.promise();
+    return refuse(caller, refusal);
   }
 
   /** Takes a slot that is known to be free, in a lane without a lock. */

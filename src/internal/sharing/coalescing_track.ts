@@ -1,7 +1,7 @@
-import { Caller } from "../call/caller.ts";
+import { Caller, refuse } from "../call/caller.ts";
 import { check, type Rule } from "../call/options.ts";
 import { host } from "../host/host.ts";
-import { type Call, refuse, type SharingConfig } from "./sharing_wrapper.ts";
+import type { Call, SharingConfig } from "./sharing_wrapper.ts";
 import { Track } from "./track.ts";
 
 type Merge = (pending: never, next: never) => unknown;
@@ -37,7 +37,7 @@ export class CoalescingTrack extends Track {
 
   #plan(call: Call, caller: Caller | undefined): Promise<unknown> {
     // Where calls can vanish, arguments may be usable only in the context that they came from.
-    return this.schedule(call, caller, host.callsCanVanish);
+    return this.schedule(call, caller, host.callsCanVanish ? "newest" : "first");
   }
 
   #callToRepeat(call: Call): Call {

@@ -11,7 +11,7 @@ export class ReplacingTrack extends Track {
   protected override follow(call: Call, caller: Caller | undefined): Promise<unknown> {
     const stale = this.current;
     const audience = stale?.audience.isAnswered ? undefined : stale?.audience;
-    const promise = this.schedule(call, caller, true, audience);
+    const promise = this.schedule(call, caller, "newest", audience);
     // Last, since a call from an abort listener must count as the newer one.
     stale?.abort(undefined);
     return promise;

@@ -1,7 +1,7 @@
 // What `singleFlight`, `coalesce` and `latest` do before they look at any run: check their options,
 // and run all the user code of a call.
 
-import { Caller } from "../call/caller.ts";
+import { Caller, refuse } from "../call/caller.ts";
 import { requireAsyncContext } from "../call/nesting.ts";
 import {
   BOOLEAN,
@@ -76,10 +76,4 @@ export function sharingWrapper(config: SharingConfig, enter: Enter): Work {
       return refuse(caller, error);
     }
   });
-}
-
-/** The promise of a call that joins nothing. */
-export function refuse(caller: Caller | undefined, error: unknown): Promise<unknown> {
-  caller?.end(false, error);
-  return caller?.promise() ?? Promise.reject(error);
 }

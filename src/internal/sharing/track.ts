@@ -41,6 +41,10 @@ export abstract class Track implements RoundListener, Busy {
   }
 
   enter(call: Call, caller: Caller | undefined): Promise<unknown> {
+    if (caller?.isAnswered) {
+      this.advance();
+      return caller.promise();
+    }
     if (!this.isIdle) {
       if (this.#config.rejectNested) throwIfInside(this);
       return this.follow(call, caller);
@@ -57,13 +61,13 @@ export abstract class Track implements RoundListener, Busy {
   }
 
   /**
-   * Adds `caller` to the follow-up of the group of `call`, which will run with `call`. A new
-   * follow-up takes over `audience`, if given. It runs in this async context if new or `runHere`.
+   * Adds `caller` to the follow-up of the group of `call`, which will run with `call`, and in the
+   * async context of its first or its newest call. A new follow-up takes over `audience`, if given.
    */
   protected schedule(
     call: Call,
     caller: Caller | undefined,
-    runHere: boolean,
+    context: "first" | "newest",
     audience?: Audience,
   ): Promise<unknown> {
     const pending = this.followUpFor(call);
@@ -75,7 +79,7 @@ export abstract class Track implements RoundListener, Busy {
       this.#followUps.set(this.groupOf(call), round);
     }
     const promise = this.#join(round.audience, caller);
-    if (!pending || runHere) round.waitHere();
+    if (!pending || context === "newest") round.waitHere();
     this.advance();
     return promise;
   }
@@ -119,9 +123,10 @@ export abstract class Track implements RoundListener, Busy {
   recover(statusOf: StatusOf, audience?: Audience): boolean {
     const next = this.#nextFollowUp();
     const current = this.#current;
-    const waitsForNext = audience === next?.audience || audience !== current?.audience;
-    // A follow-up that has not started can move to any caller that stays for it.
-    if (next && (waitsForNext || !audience) && statusOf(next.presence) !== "alive") {
+    const leavesBeforeNext = audience && audience === current?.audience &&
+      audience !== next?.audience;
+    // A follow-up that has not started can move to any caller that will still be there for it.
+    if (next && !leavesBeforeNext && statusOf(next.presence) !== "alive") {
       next.waitHere();
       this.advance();
     }
