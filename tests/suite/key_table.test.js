@@ -206,6 +206,16 @@ describe("a snapshot", () => {
     assertEquals(flattener.tokens, Array(7).fill(undefined));
   });
 
+  it("writes a cycle as minus the levels that it leads back", () => {
+    const flattener = new Flattener(new SymbolOrder());
+    const inner = [];
+    const outer = [inner];
+    inner.push(outer);
+    flattener.flatten(outer, 1);
+    const [nested] = flattener.tokens;
+    assertEquals(flattener.tokens, [nested, 1, nested, 1, nested, -2]);
+  });
+
   it("has no token that V8 would hash badly", () => {
     const [piece, longer] = ["x".repeat(8192), "x".repeat(8193)];
     assertEquals([piece, longer, 1n, null].map(isToken), [true, false, false, true]);

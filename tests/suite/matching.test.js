@@ -312,6 +312,7 @@ describe("argument matching", () => {
     });
     const map = new StructuralMap().set(key(1), 1);
     assertEquals([map.has(key(1)), map.has(key(2)), reads], [true, false, 3]);
+    assert(map.has({ a: true, b: undefined, c: 1 }));
   });
 
   it("matches across more shapes than it remembers", () => {
