@@ -139,9 +139,11 @@ export async function play(create, schedule, time) {
     if (!open().length && world.timers.length) common.tick({ ms: 1 });
   } while (open().length || world.timers.length || world.jobs.length || subject.hasPermits?.());
   await flush();
-  assertEquals([probe.outcomes.includes("pending"), subject.isEmpty(), time.next()], [
+  assertEquals([probe.outcomes.includes("pending"), time.next(), subject.isEmpty()], [
+    false,
     false,
     true,
-    false,
   ]);
+  // `isEmpty` may have made calls, whose timers must be gone before the next schedule.
+  for (let ticks = 8; ticks--;) await undefined;
 }

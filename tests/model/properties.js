@@ -1,11 +1,13 @@
-// Random schedules for each primitive.
+// Random schedules for each primitive. An exact model predicts every outcome, but acts only while no
+// microtask has run since the last flush. `history/` acts anywhere, and checks invariants instead.
 import fc from "fast-check";
+import { maybe } from "./arbitraries.js";
 import { play } from "./harness.js";
+import { HISTORIES } from "./history/schedules.js";
 import { laneSubject } from "./lane_model.js";
 import { seriesSubject } from "./series_model.js";
 import { flightSubject, followUpSubject } from "./sharing_model.js";
 
-const maybe = (...values) => fc.constantFrom(undefined, ...values);
 const options = fc.record({
   signal: maybe(0, 1, 2),
   waitTimeout: maybe(undefined, 1, 4),
@@ -19,6 +21,7 @@ const options = fc.record({
 const COMMANDS = {
   call: [10, {
     key: fc.nat(2),
+    receiver: fc.constantFrom(0, 0, 0, 1, 1, 2, 2, 3, 4, 5),
     marked: fc.boolean(),
     permit: fc.constantFrom(false, false, false, true),
     options: fc.option(options, { nil: undefined, freq: 3 }),
@@ -58,18 +61,20 @@ const lanes = (...kinds) => [
   schedule("idle", "release", "pause", "resume", "clear", "concurrency"),
 ];
 
+const sharing = { marked: fc.boolean(), runTimeout: maybe(3), waitTimeout: maybe(undefined, 2, 5) };
+
 const followUps = (...modes) => [
-  fc.record({ mode: fc.constantFrom(...modes), marked: fc.boolean() }),
+  fc.record({ mode: fc.constantFrom(...modes), ...sharing }),
   followUpSubject,
   schedule("idle"),
 ];
 
-const MODELS = {
+const EXACT = {
   "Lane": lanes("lane"),
   "KeyedLane": lanes("keyed lane"),
   "serial and serialObject": lanes("serial", "keyed serial", "serialObject"),
   "singleFlight": [
-    fc.record({ marked: fc.boolean(), cloned: fc.boolean(), runTimeout: maybe(3) }),
+    fc.record({ cloned: fc.boolean(), ...sharing }),
     flightSubject,
     schedule("forget", "clear"),
   ],
@@ -78,15 +83,26 @@ const MODELS = {
   "series": [fc.constant(undefined), seriesSubject, schedule()],
 };
 
-export const PRIMITIVES = Object.keys(MODELS);
+/** For each model: its setups, its schedules, and the function that plays one of each. */
+const MODELS = {};
+for (const [name, [setups, subject, schedules]] of Object.entries(EXACT)) {
+  MODELS[name] = [setups, schedules, (setup, steps, time) => play(subject(setup), steps, time)];
+}
+Object.assign(MODELS, HISTORIES);
+
+export const MODEL_NAMES = Object.keys(MODELS);
 
 /** Throws with the smallest failing schedule. A stray rejection fails the process by itself. */
-export function checkModel(primitive, time, parameters) {
-  const [setups, subject, schedules] = MODELS[primitive];
-  const property = fc.asyncProperty(
-    setups,
-    schedules,
-    (setup, steps) => play(subject(setup), steps, time),
-  );
-  return fc.assert(property, parameters);
+export function checkModel(name, time, parameters) {
+  const [setups, schedules, playOne] = MODELS[name];
+  const property = fc.asyncProperty(setups, schedules, async (setup, steps) => {
+    try {
+      await playOne(setup, steps, time);
+    } catch (error) {
+      // Timers left by a failure would fail the smaller schedules that are tried next.
+      while (time.next());
+      throw error;
+    }
+  });
+  return fc.assert(property, { includeErrorInReport: true, ...parameters });
 }

@@ -2,17 +2,41 @@
 import { assert, assertEquals } from "@std/assert";
 import { coalesce, latest, singleFlight, withSignal } from "../../mod.ts";
 
+const timer = setTimeout(() => {});
+clearTimeout(timer);
+
+/** Each value of `this`, and the receiver that `singleFlight` and `coalesce` take it for. */
+const RECEIVERS = [
+  { value: undefined },
+  { value: {}, inFlight: "a", inFollowUp: "a" },
+  { value: {}, inFlight: "b", inFollowUp: "b" },
+  { value: globalThis },
+  { value: typeof timer === "object" ? timer : null },
+  { value: 7, inFlight: "seven" },
+];
+
 /** Makes the real call. The work's arguments are its key and the id of the call. */
-function call(probe, wrapper, { key, options }, id) {
-  const own = options && { signal: probe.signal(options.signal), waitTimeout: options.waitTimeout };
-  probe.follow(id, (own ? wrapper.with(own) : wrapper)({ key }, id));
+function call(probe, wrapper, { key, receiver, options }, id) {
+  const own = options && { signal: probe.signal(options.signal) };
+  if (options?.waitTimeout) own.waitTimeout = options.waitTimeout;
+  probe.follow(
+    id,
+    (own ? wrapper.with(own) : wrapper).call(RECEIVERS[receiver].value, { key }, id),
+  );
 }
 
-const workFor = (probe, marked) =>
-  marked ? withSignal((signal, _, id) => probe.start(id, signal)) : (_, id) => probe.start(id);
+function workFor(probe, marked) {
+  function work(signal, _, id) {
+    const receiver = RECEIVERS.findIndex(({ value }) => value === this);
+    return probe.start(`${id} on ${receiver}`, signal);
+  }
+  return marked ? withSignal(work) : function (...args) {
+    return work.call(this, undefined, ...args);
+  };
+}
 
 /** A caller that `onLeave` is told about, unless it has heard an outcome by then. */
-function createCaller(world, id, options, onLeave) {
+function createCaller(world, id, options, waitTimeout, onLeave) {
   let cancel = () => {};
   const caller = { hear: (outcome) => (cancel(), world.settle(id, outcome)) };
   const leave = (reason) => {
@@ -23,7 +47,7 @@ function createCaller(world, id, options, onLeave) {
     if (!caller.group.callers.length) onLeave(caller.group);
   };
   if (world.onAbort(options?.signal, leave)) return;
-  cancel = world.after(options?.waitTimeout, () => leave("WaitTimeoutError"));
+  cancel = world.after(options?.waitTimeout ?? waitTimeout, () => leave("WaitTimeoutError"));
   return caller;
 }
 
@@ -34,100 +58,141 @@ function join(group, caller) {
 
 const tell = (group, outcome) => group.callers.splice(0).forEach((caller) => caller.hear(outcome));
 
-export const flightSubject = ({ marked, runTimeout, cloned }) => (world, probe) => {
-  const clone = cloned ? (value) => value : undefined;
-  const wrapper = singleFlight(workFor(probe, marked), { key: (key) => key, runTimeout, clone });
-  const flights = new Map();
-  const erase = (flight) => {
+export const flightSubject = ({ marked, cloned, runTimeout, waitTimeout }) => (world, probe) => {
+  const wrapper = singleFlight(workFor(probe, marked), {
+    key: (key) => key,
+    clone: cloned ? (value) => value : undefined,
+    runTimeout,
+    waitTimeout,
+  });
+  let flights = [];
+  const forget = (isForgotten) => flights = flights.filter((flight) => !isForgotten(flight));
+
+  function erase(flight) {
     flight.cancel();
-    if (flights.get(flight.key) === flight) flights.delete(flight.key);
-  };
-  const abort = (flight) => (erase(flight), flight.run.aborted = true);
+    forget((other) => other === flight);
+  }
+
+  function abort(flight) {
+    erase(flight);
+    flight.run.aborted = true;
+  }
+
+  function start({ key, receiver }, id) {
+    const flight = { key, callers: [] };
+    flights.push(flight);
+    flight.cancel = world.after(runTimeout, () => {
+      tell(flight, "failed RunTimeoutError");
+      abort(flight);
+    });
+    flight.run = world.start(`${id} on ${receiver}`, (_, outcome) => {
+      erase(flight);
+      tell(flight, outcome);
+    });
+    flight.run.marked = marked;
+    return flight;
+  }
 
   return {
     call(command, id) {
-      const { key, options } = command;
-      const caller = createCaller(world, id, options, (flight) => marked && abort(flight));
-      if (caller && !flights.has(key)) {
-        const flight = { key, callers: [] };
-        flights.set(key, flight);
-        flight.cancel = world.after(
-          runTimeout,
-          () => (tell(flight, "failed RunTimeoutError"), abort(flight)),
-        );
-        flight.run = world.start(id, (_, outcome) => (erase(flight), tell(flight, outcome)));
-        flight.run.marked = marked;
+      const onLeave = (flight) => marked && abort(flight);
+      const caller = createCaller(world, id, command.options, waitTimeout, onLeave);
+      if (caller) {
+        const owner = RECEIVERS[command.receiver].inFlight;
+        const fits = (flight) =>
+          flight.key === command.key && (!owner || !flight.owner || flight.owner === owner);
+        const flight = flights.find(fits) ?? start(command, id);
+        flight.owner ??= owner;
+        join(flight, caller);
       }
-      if (caller) join(flights.get(key), caller);
       call(probe, wrapper, command, id);
     },
-    forget: ({ key }) => (flights.delete(key), wrapper.forget({ key })),
-    clear: () => (flights.clear(), wrapper.clear()),
+    forget({ key }) {
+      forget((flight) => flight.key === key);
+      wrapper.forget({ key });
+    },
+    clear() {
+      flights = [];
+      wrapper.clear();
+    },
     compare() {
-      assertEquals(wrapper.size, flights.size);
-      for (const key of [0, 1, 2]) assert(wrapper.has({ key }) === flights.has(key));
+      assertEquals(wrapper.size, flights.length);
+      for (const key of [0, 1, 2]) {
+        assert(wrapper.has({ key }) === flights.some((flight) => flight.key === key));
+      }
     },
     isEmpty: () => !wrapper.size,
   };
 };
 
-export const followUpSubject = ({ mode, marked }) => (world, probe) => {
+export const followUpSubject = ({ mode, marked, runTimeout, waitTimeout }) => (world, probe) => {
   const work = workFor(probe, marked);
-  const key = (given) => given;
+  const options = { key: (given) => given, runTimeout, waitTimeout };
   const followUp = mode === "sum" ? ([given, a], [, b]) => [given, `${a}+${b}`] : mode;
-  const wrapper = mode === "replace" ? latest(work, { key }) : coalesce(work, { key, followUp });
-  const tracks = [{}, {}, {}];
+  const replaces = mode === "replace";
+  const wrapper = replaces ? latest(work, options) : coalesce(work, { ...options, followUp });
+  /** For each key: the `current` group of callers, and those `waiting`. */
+  const tracks = [{ waiting: [] }, { waiting: [] }, { waiting: [] }];
   const idlers = [];
-  const isEmpty = () => tracks.every((track) => !track.current && !track.next);
+  const isIdle = (track) => !track.current && !track.waiting.length;
   const notify = () =>
-    isEmpty() && idlers.splice(0).forEach((id) => world.settle(id, "ok undefined"));
+    tracks.every(isIdle) && idlers.splice(0).forEach((id) => world.settle(id, "ok undefined"));
 
   function start(track, group) {
     track.current = group;
-    track.lastId = group.id;
-    group.run = world.start(group.id, (_, outcome) => {
+    const cancel = world.after(runTimeout, () => {
+      const groups = replaces ? [group, ...track.waiting.splice(0)] : [group];
+      for (const each of groups) tell(each, "failed RunTimeoutError");
+      group.run.aborted = true;
+    });
+    group.run = world.start(`${group.id} on ${group.receiver}`, (_, outcome) => {
+      cancel();
       track.current = undefined;
       tell(group, outcome);
-      wake(track);
+      world.jobs.push(() => track.waiting.length && start(track, track.waiting.shift()));
       notify();
     });
     group.run.marked = marked;
   }
 
-  function wake(track) {
-    const { next } = track;
-    if (!next || track.current) return;
-    world.jobs.push(() => {
-      if (track.next !== next) return;
-      track.next = undefined;
-      start(track, next);
-    });
+  function replace(track, group) {
+    for (const earlier of [track.current, ...track.waiting]) {
+      for (const caller of earlier.callers.splice(0)) join(group, caller);
+    }
+    track.waiting = [group];
+    track.current.run.aborted = true;
+    return group;
+  }
+
+  function fold(track, group) {
+    const { id, receiver, owner } = group;
+    const pending = track.waiting.find((other) => other.owner === owner);
+    if (pending) {
+      if (mode === "repeat") return pending;
+      return Object.assign(pending, { id: mode === "sum" ? `${pending.id}+${id}` : id, receiver });
+    }
+    if (mode === "repeat" && track.current.owner === owner) {
+      Object.assign(group, { id: track.current.id, receiver: track.current.receiver });
+    }
+    track.waiting.push(group);
+    return group;
   }
 
   return {
     call(command, id) {
-      const track = tracks[command.key];
-      const caller = createCaller(world, id, command.options, (group) => {
-        if (group === track.next) track.next = undefined;
-        else group.run.aborted = true;
+      const { key, receiver } = command;
+      const track = tracks[key];
+      const caller = createCaller(world, id, command.options, waitTimeout, (group) => {
+        if (group.run) group.run.aborted = true;
+        track.waiting = track.waiting.filter((other) => other !== group);
         notify();
       });
-      if (caller && !track.current && !track.next) {
-        start(track, { id, callers: [] });
-        join(track.current, caller);
-      } else if (caller && mode === "replace") {
-        const earlier = [track.current, track.next].flatMap((group) =>
-          group?.callers.splice(0) ?? []
-        );
-        track.next = { id, callers: [] };
-        for (const each of [...earlier, caller]) join(track.next, each);
-        if (track.current) track.current.run.aborted = true;
-        wake(track);
+      const group = { id, receiver, owner: RECEIVERS[receiver].inFollowUp, callers: [] };
+      if (caller && isIdle(track)) {
+        start(track, group);
+        join(group, caller);
       } else if (caller) {
-        const sum = track.next ? `${track.next.id}+${id}` : id;
-        track.next ??= { callers: [] };
-        track.next.id = { latest: id, repeat: track.lastId, sum }[mode];
-        join(track.next, caller);
+        join(replaces ? replace(track, group) : fold(track, group), caller);
       }
       call(probe, wrapper, command, id);
     },
@@ -141,7 +206,9 @@ export const followUpSubject = ({ mode, marked }) => (world, probe) => {
     isEmpty() {
       const before = probe.runs.length;
       for (const key of [0, 1, 2]) wrapper({ key }, "last");
-      return probe.runs.length === before + 3;
+      const started = probe.runs.slice(before);
+      for (const run of started) run.resolve();
+      return started.length === 3;
     },
   };
 };

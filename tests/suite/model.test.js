@@ -1,12 +1,12 @@
 import { describe, it } from "@std/testing/bdd";
-import { checkModel, PRIMITIVES } from "../model/properties.js";
+import { checkModel, MODEL_NAMES } from "../model/properties.js";
 import { withFakeTime } from "../support/control.js";
 
 describe("random schedules agree with the model", () => {
-  for (const primitive of PRIMITIVES) {
+  for (const name of MODEL_NAMES) {
     it(
-      primitive,
-      withFakeTime((time) => checkModel(primitive, time, { seed: 20261220, numRuns: 1000 })),
+      name,
+      withFakeTime((time) => checkModel(name, time, { seed: 20261220, numRuns: 1000 })),
     );
   }
 });

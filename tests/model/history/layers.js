@@ -1,0 +1,101 @@
+// The wrappers that a stack is made of. A layer is the plain description of one: its `kind`,
+// whether it is `keyed`, and its options.
+import { coalesce, latest, serial, singleFlight } from "../../../mod.ts";
+
+/** Makes `idle()` a question. The answer is there a few microtasks later. */
+function askIdle(wrapper) {
+  let idle = false;
+  wrapper.idle().then(() => idle = true);
+  return () => idle;
+}
+
+/**
+ * For each kind: how to `wrap` a function, the `sites` where it calls user code, how many runs it
+ * lets overlap, its `controls`, and how to ask whether it holds nothing.
+ */
+export const KINDS = {
+  serial: {
+    wrap(fn, { concurrency, attempts, retryDelay, maxWaiting, afterFailure }, common, scene) {
+      function computeDelay(attempt) {
+        scene.visit("retryDelay");
+        return attempt - 1;
+      }
+      return serial(fn, {
+        ...common,
+        concurrency,
+        attempts,
+        maxWaiting,
+        afterFailure,
+        retryDelay: retryDelay === "computed" ? computeDelay : retryDelay,
+      });
+    },
+    sites: (layer) => layer.attempts && layer.retryDelay === "computed" ? ["retryDelay"] : [],
+    capacity: (layer) => layer.concurrency,
+    controls: [({ lane }) => lane.clear?.()],
+    askIdle: ({ lane }) => () => !lane.size && !lane.running && !lane.waiting,
+  },
+  singleFlight: {
+    wrap(fn, { cloned }, common, scene) {
+      function clone(result) {
+        scene.visit("clone");
+        return result;
+      }
+      return singleFlight(fn, { ...common, clone: cloned ? clone : undefined });
+    },
+    sites: (layer) => layer.cloned ? ["getter", "clone"] : ["getter"],
+    capacity: () => Infinity,
+    controls: [(wrapper) => wrapper.clear(), (wrapper) => wrapper.forget({ key: 0 })],
+    askIdle: (wrapper) => () => !wrapper.size,
+  },
+  coalesce: {
+    wrap(fn, { followUp }, common, scene) {
+      function gather([pending], [next]) {
+        scene.visit("followUp");
+        return [scene.argument([...pending.calls, ...next.calls])];
+      }
+      return coalesce(fn, { ...common, followUp: followUp === "gather" ? gather : followUp });
+    },
+    sites: (layer) => layer.followUp === "gather" ? ["followUp", "followUp"] : [],
+    capacity: () => 1,
+    controls: [],
+    askIdle,
+  },
+  latest: {
+    wrap: (fn, _, common) => latest(fn, common),
+    sites: () => [],
+    capacity: () => 1,
+    controls: [],
+    askIdle,
+  },
+};
+
+/** Returns the wrappers around `work`, outermost first, as `layers` are. */
+export function buildStack(layers, work, scene) {
+  function key(argument) {
+    scene.visit("key");
+    return argument;
+  }
+  const wrappers = [];
+  let fn = work;
+  for (const layer of layers.toReversed()) {
+    const { runTimeout, waitTimeout, rejectNested } = layer;
+    const common = { key: layer.keyed ? key : undefined, runTimeout, waitTimeout, rejectNested };
+    const wrapper = KINDS[layer.kind].wrap(fn, layer, common, scene);
+    wrappers.unshift(wrapper);
+    fn = layer.bound ? wrapper.with({ signal: scene.signal("lasting").signal }) : wrapper;
+  }
+  return wrappers;
+}
+
+/** The places where this stack runs user code. */
+export function sitesOf({ layers, marked }) {
+  return [
+    "work",
+    "caller",
+    "addEventListener",
+    "removeEventListener",
+    ...(marked ? ["abort listener"] : []),
+    ...(layers.some((layer) => layer.keyed) ? ["key", "getter"] : []),
+    ...layers.flatMap((layer) => KINDS[layer.kind].sites(layer)),
+  ];
+}

@@ -1,0 +1,113 @@
+// Plays one schedule on a scene, and checks the invariants on the way.
+import { FakeHost } from "./fake_host.js";
+import { AT_EVERY_STEP, AT_REST, AT_THE_END } from "./invariants.js";
+import { KINDS } from "./layers.js";
+import { Scene } from "./scene.js";
+
+/** More microtasks than one layer needs to pass an event on. */
+const QUIET_MICROTASKS = 12;
+
+/** More rounds than the longest schedule needs to end all its work. */
+const DRAIN_ROUNDS = 1000;
+
+function fail(rule, scene, culprit) {
+  const mark = (item) => item === culprit ? "  <--" : "";
+  const describe = ({ run, signal, thrownAt, name }) =>
+    run ? `run ${run.id}` : signal ? `abort ${signal.name}` : name ?? `a throw in ${thrownAt}`;
+  const calls = scene.calls.map((call) =>
+    `call ${call.id} from ${call.site?.name ?? "outside"}: ${call.madeAt}..${call.heardAt ?? ""}` +
+    `, heard ${call.outcome ? describe(call.outcome) : "nothing"}${mark(call)}`
+  );
+  const runs = scene.runs.map((run) =>
+    `run ${run.id} of calls ${run.calls.map((call) => call.id)}: ` +
+    `${run.startedAt}..${run.endedAt ?? ""}${mark(run)}`
+  );
+  throw new Error([`Broken: ${rule}`, ...calls, ...runs].join("\n"));
+}
+
+function check(invariants, scene) {
+  for (const rule in invariants) {
+    const culprit = invariants[rule](scene);
+    if (culprit) fail(rule, scene, culprit);
+  }
+}
+
+/** Lets microtasks run until nothing happens any more. */
+async function rest(scene) {
+  let moment;
+  do {
+    moment = scene.moment;
+    for (let left = QUIET_MICROTASKS * scene.layers.length; left--;) await undefined;
+  } while (moment !== scene.moment);
+  check(AT_REST, scene);
+}
+
+/** What a runtime does only between tasks, when no microtask is left. */
+const BETWEEN_TASKS = {
+  tick(scene, time) {
+    scene.nowMs++;
+    time.tick(1);
+  },
+  stop(scene, _, { request, how }) {
+    scene.host.stop(request, how);
+    for (const run of scene.runs) {
+      if (run.request?.stopped === "gone") run.goneAt ??= ++scene.moment;
+    }
+  },
+};
+
+async function isIdle(scene) {
+  const answers = scene.layers.map((layer, depth) => {
+    let answer;
+    const ask = () => answer = KINDS[layer.kind].askIdle(scene.wrappers[depth]);
+    if (scene.host) scene.host.enter(0, ask);
+    else ask();
+    return answer;
+  });
+  await rest(scene);
+  return answers.every((answer) => answer());
+}
+
+/** Ends all work. Time passes only for retries, so that no timeout can hide a hang. */
+async function drain(scene, time) {
+  const waitsForRetries = scene.layers.some((layer) => layer.retryDelay);
+  for (let round = 0; round < DRAIN_ROUNDS; round++) {
+    scene.host?.checkUp();
+    for (const run of scene.open) scene.finish(run, true);
+    await rest(scene);
+    if (scene.open.length) continue;
+    // Work in a stopped request is counted until another call comes.
+    if (!scene.pending.length && (scene.host?.hasStopped || await isIdle(scene))) return;
+    if (waitsForRetries) BETWEEN_TASKS.tick(scene, time);
+  }
+  fail("the stack becomes idle, and every call is answered", scene, scene.pending[0]);
+}
+
+async function playOn(scene, schedule, time) {
+  for (const step of schedule) {
+    if (step.type in BETWEEN_TASKS) {
+      await rest(scene);
+      BETWEEN_TASKS[step.type](scene, time, step);
+    } else if (step.type === "checkUp") scene.host.checkUp();
+    else scene[step.type](step);
+    check(AT_EVERY_STEP, scene);
+    for (let left = step.microtasks; left--;) {
+      await undefined;
+      check(AT_EVERY_STEP, scene);
+    }
+  }
+  await drain(scene, time);
+  check(AT_THE_END, scene);
+  if (scene.host?.hasStopped) { while (time.next()); }
+  if (time.next()) fail("no timer is left", scene);
+}
+
+export async function playHistory(setup, schedule, time) {
+  const host = setup.onWorkers ? new FakeHost() : undefined;
+  const uninstall = host?.install();
+  try {
+    await playOn(new Scene(setup, host), schedule, time);
+  } finally {
+    uninstall?.();
+  }
+}

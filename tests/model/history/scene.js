@@ -1,0 +1,205 @@
+// Plays the user of a stack of wrappers, and records what happens. It judges nothing.
+import { withSignal } from "../../../mod.ts";
+import { buildStack, KINDS, sitesOf } from "./layers.js";
+
+const RECEIVERS = [undefined, { name: "a" }, { name: "b" }];
+
+/** A throw here would not reach the library, but the runtime. */
+const MUST_NOT_THROW = ["caller", "abort listener"];
+
+/** Fields that end in `At` are moments: they order all events. Those in `Ms` are fake time. */
+export class Scene {
+  /** `{ id, key, receiver, options, signal, request, site, parent, madeAt, returnedAt, heardAt, outcome }` */
+  calls = [];
+  /** `{ id, calls, key, receiver, signal, request, startedAt, endedAt, abortedAt }` */
+  runs = [];
+  /** `{ name, signal, listeners, abortedAt }`. An abort's reason is `{ signal }`. */
+  signals = [];
+  nowMs = 0;
+  /** The last moment. */
+  moment = 0;
+  /** What user code does at its next visit to a site, once each. */
+  traps = [];
+  #current = new Map();
+  #calling;
+  #site;
+  #sites;
+
+  /** `host` is a `FakeHost`, or nothing. */
+  constructor(setup, host) {
+    this.setup = setup;
+    this.layers = setup.layers;
+    this.host = host;
+    this.#sites = sitesOf(setup);
+    const start = this.#start.bind(this);
+    const work = setup.marked
+      ? withSignal(function (signal, argument) {
+        return start(this, argument, signal);
+      })
+      : function (argument) {
+        return start(this, argument);
+      };
+    this.wrappers = buildStack(setup.layers, work, this);
+  }
+
+  /** The calls that somebody still waits for. */
+  get pending() {
+    return this.calls.filter((call) => !call.heardAt && !call.request?.stopped);
+  }
+
+  /** The runs that can still end. */
+  get open() {
+    return this.runs.filter((run) => !run.endedAt && !run.request?.stopped);
+  }
+
+  /** Matches others with the same key. It carries `calls` where matching does not look. */
+  argument(calls) {
+    const get = () => {
+      this.visit("getter");
+      return calls.at(-1).key;
+    };
+    return Object.defineProperties({}, { key: { get, enumerable: true }, calls: { value: calls } });
+  }
+
+  /** The signal of this name. An aborted one is replaced, unless it is "lasting". */
+  signal(name) {
+    const known = this.#current.get(name);
+    if (known && (!known.abortedAt || name === "lasting")) return known;
+    const controller = new AbortController();
+    const { signal } = controller;
+    const record = { name, controller, signal, listeners: new Set() };
+    signal.addEventListener = (type, listener, options) => {
+      this.visit("addEventListener");
+      record.listeners.add(listener);
+      EventTarget.prototype.addEventListener.call(signal, type, listener, options);
+    };
+    signal.removeEventListener = (type, listener) => {
+      record.listeners.delete(listener);
+      EventTarget.prototype.removeEventListener.call(signal, type, listener);
+      this.visit("removeEventListener");
+    };
+    this.#current.set(name, record);
+    this.signals.push(record);
+    return record;
+  }
+
+  /** Is called by all user code that the library runs. `run` is the run that this code is in. */
+  visit(name, run) {
+    const index = this.traps.findIndex((trap) => trap.site === name);
+    if (index < 0) return;
+    const [{ action }] = this.traps.splice(index, 1);
+    if (action.type === "throw") {
+      if (MUST_NOT_THROW.includes(name)) return;
+      throw run ? { run } : { thrownAt: name };
+    }
+    const outer = this.#site;
+    this.#site = { name, run };
+    this[action.type](action);
+    this.#site = outer;
+  }
+
+  #start(receiver, { calls }, signal) {
+    const run = {
+      id: this.runs.length,
+      calls,
+      key: calls.at(-1).key,
+      receiver,
+      signal,
+      request: this.host?.request,
+      startedAt: ++this.moment,
+      startedMs: this.nowMs,
+    };
+    this.runs.push(run);
+    const promise = new Promise((resolve, reject) => Object.assign(run, { resolve, reject }));
+    signal?.addEventListener("abort", () => {
+      run.abortedAt = ++this.moment;
+      this.visit("abort listener");
+      if (this.setup.obedient) this.finish(run, false);
+    });
+    try {
+      this.visit("work", run);
+    } catch (error) {
+      run.endedAt = ++this.moment;
+      throw error;
+    }
+    if (!calls.at(-1).instant) return promise;
+    run.endedAt ??= ++this.moment;
+    promise.catch(() => {});
+    return { run };
+  }
+
+  /** Both a run's result and its error are `{ run }`. */
+  finish(run, ok) {
+    if (run.endedAt) return;
+    run.endedAt = ++this.moment;
+    (ok ? run.resolve : run.reject)({ run });
+  }
+
+  // The actions of a schedule follow.
+
+  call(action) {
+    if (this.host && !this.host.request) {
+      return this.host.enter(action.request, () => this.call(action));
+    }
+    const { key, instant, options } = action;
+    const call = {
+      id: this.calls.length,
+      key,
+      instant,
+      options,
+      receiver: RECEIVERS[action.receiver],
+      signal: options?.signal && this.signal(options.signal),
+      request: this.host?.request,
+      site: this.#site,
+      parent: this.#calling,
+      madeAt: ++this.moment,
+      madeMs: this.nowMs,
+    };
+    this.calls.push(call);
+    const hear = (outcome) => {
+      Object.assign(call, { outcome, heardAt: ++this.moment, heardMs: this.nowMs });
+      this.visit("caller");
+    };
+    this.#calling = call;
+    const promise = this.#entryFor(call).call(call.receiver, this.argument([call]));
+    this.#calling = call.parent;
+    call.returnedAt = ++this.moment;
+    promise.then(hear, hear);
+  }
+
+  #entryFor({ options, signal }) {
+    const [wrapper] = this.wrappers;
+    if (!options) return wrapper;
+    const own = { signal: signal?.signal };
+    if (options.waitTimeout) own.waitTimeout = options.waitTimeout;
+    if (this.layers[0].kind === "serial") own.priority = options.priority;
+    return wrapper.with(own);
+  }
+
+  end({ pick, ok }) {
+    const { open } = this;
+    if (open.length) this.finish(open[pick % open.length], ok);
+  }
+
+  abort({ signal: name }) {
+    const signal = this.signal(name);
+    signal.abortedAt ??= ++this.moment;
+    signal.controller.abort({ signal });
+  }
+
+  control({ pick }) {
+    const controls = this.layers.flatMap((layer, depth) =>
+      KINDS[layer.kind].controls.map((control) => () => control(this.wrappers[depth]))
+    );
+    try {
+      controls[pick % controls.length]?.();
+    } catch (error) {
+      // `forget` runs `key`.
+      if (!error.thrownAt) throw error;
+    }
+  }
+
+  trap({ pick, action }) {
+    this.traps.push({ site: this.#sites[pick % this.#sites.length], action });
+  }
+}
