@@ -10,10 +10,16 @@ export class FakeHost {
   /** The presences that have not ended. */
   presences = new Set();
   hasStopped = false;
+  hasSilence = false;
   #requests = [];
 
   get request() {
     return context.getStore();
+  }
+
+  /** The living requests that have a presence. */
+  get keptAlive() {
+    return [...this.presences].map(({ request }) => request).filter((request) => !request?.stopped);
   }
 
   /** Runs `action` in the request with this number, or in a new one if that has stopped. */
@@ -27,6 +33,7 @@ export class FakeHost {
     if (!request || request.stopped) return;
     request.stopped = how;
     this.hasStopped = true;
+    if (how === "silent") this.hasSilence = true;
   }
 
   checkUp() {

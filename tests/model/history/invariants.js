@@ -90,15 +90,13 @@ export const AT_REST = {
 
   "a request is kept alive while it waits or works"({ host, pending, open }) {
     if (!host) return;
-    const kept = [...host.presences].map((presence) => presence.request);
+    const kept = host.keptAlive;
     return [...pending, ...open].find(({ request }) => !kept.includes(request));
   },
 };
 
 /** Checked once all work has ended. */
 export const AT_THE_END = {
-  "every call is answered": ({ pending }) => pending[0],
-
   "runs do not overlap"({ layers, runs }) {
     return runs.find((run) => {
       const others = runs.slice(0, run.id).filter((other) => wasRunning(other, run.startedAt));
@@ -235,7 +233,5 @@ export const AT_THE_END = {
     return !host?.hasStopped && signals.find((signal) => signal.listeners.size);
   },
 
-  "no request is kept alive"({ host }) {
-    return host && [...host.presences].find((presence) => !presence.request?.stopped);
-  },
+  "no presence is left": ({ host }) => !host?.hasSilence && host?.keptAlive.length,
 };

@@ -8,7 +8,7 @@ import { Scene } from "./scene.js";
 const QUIET_MICROTASKS = 12;
 
 /** More rounds than the longest schedule needs to end all its work. */
-const DRAIN_ROUNDS = 1000;
+const DRAIN_ROUNDS = 500;
 
 function fail(rule, scene, culprit) {
   const mark = (item) => item === culprit ? "  <--" : "";
@@ -57,6 +57,10 @@ const BETWEEN_TASKS = {
 };
 
 async function isIdle(scene) {
+  const { host } = scene;
+  // Work in a stopped request is counted until another call comes. If that request is only silent,
+  // a follow-up may wait behind it for good.
+  if (host?.hasStopped) return host.hasSilence || !host.keptAlive.length;
   const answers = scene.layers.map((layer, depth) => {
     let answer;
     const ask = () => answer = KINDS[layer.kind].askIdle(scene.wrappers[depth]);
@@ -76,11 +80,10 @@ async function drain(scene, time) {
     for (const run of scene.open) scene.finish(run, true);
     await rest(scene);
     if (scene.open.length) continue;
-    // Work in a stopped request is counted until another call comes.
-    if (!scene.pending.length && (scene.host?.hasStopped || await isIdle(scene))) return;
+    if (!scene.pending.length && await isIdle(scene)) return;
     if (waitsForRetries) BETWEEN_TASKS.tick(scene, time);
   }
-  fail("the stack becomes idle, and every call is answered", scene, scene.pending[0]);
+  fail("every call is answered, and then no key is held and no request kept alive", scene, scene.pending[0]);
 }
 
 async function playOn(scene, schedule, time) {
