@@ -57,10 +57,6 @@ const BETWEEN_TASKS = {
 };
 
 async function isIdle(scene) {
-  const { host } = scene;
-  // Work in a stopped request is counted until another call comes. If that request is only silent,
-  // a follow-up may wait behind it for good.
-  if (host?.hasStopped) return host.hasSilence || !host.keptAlive.length;
   const answers = scene.layers.map((layer, depth) => {
     let answer;
     const ask = () => answer = KINDS[layer.kind].askIdle(scene.wrappers[depth]);
@@ -72,18 +68,31 @@ async function isIdle(scene) {
   return answers.every((answer) => answer());
 }
 
-/** Ends all work. Time passes only for retries, so that no timeout can hide a hang. */
-async function drain(scene, time) {
+/** Ends all work until `isDone`. Time passes only for retries, so that no timeout hides a hang. */
+async function drain(scene, time, isDone) {
   const waitsForRetries = scene.layers.some((layer) => layer.retryDelay);
   for (let round = 0; round < DRAIN_ROUNDS; round++) {
     scene.host?.checkUp();
     for (const run of scene.open) scene.finish(run, true);
     await rest(scene);
     if (scene.open.length) continue;
-    if (!scene.pending.length && await isIdle(scene)) return;
+    if (!scene.pending.length && await isDone(scene)) return;
     if (waitsForRetries) BETWEEN_TASKS.tick(scene, time);
   }
-  fail("every call is answered, and then no key is held and no request kept alive", scene, scene.pending[0]);
+  fail("every call is answered, and then nothing is held", scene, scene.pending[0]);
+}
+
+/** Work in a stopped request stays until a call comes for it. Behind a silent one, it may stay on. */
+async function recover(scene, time) {
+  const { host } = scene;
+  await drain(scene, time, () => true);
+  for (const key of [0, 1]) {
+    for (const receiver of [0, 1, 2]) {
+      scene.call({ key, receiver, request: 0 });
+      await drain(scene, time, () => true);
+    }
+  }
+  await drain(scene, time, () => host.hasSilence || !host.keptAlive.length);
 }
 
 async function playOn(scene, schedule, time) {
@@ -99,8 +108,10 @@ async function playOn(scene, schedule, time) {
       check(AT_EVERY_STEP, scene);
     }
   }
-  await drain(scene, time);
+  if (scene.host?.hasStopped) await recover(scene, time);
+  else await drain(scene, time, isIdle);
   check(AT_THE_END, scene);
+  // A stopped request never clears its timers.
   if (scene.host?.hasStopped) { while (time.next()); }
   if (time.next()) fail("no timer is left", scene);
 }
