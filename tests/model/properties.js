@@ -1,5 +1,5 @@
-// Random schedules for each primitive. An exact model predicts every outcome, but acts only while no
-// microtask has run since the last flush. `history/` acts anywhere, and checks invariants instead.
+// Random schedules for each primitive. An exact model predicts every outcome, but acts only between
+// flushes of all microtasks. `history/` acts anywhere, and checks invariants instead.
 import fc from "fast-check";
 import { maybe } from "./arbitraries.js";
 import { play } from "./harness.js";

@@ -103,7 +103,7 @@ async function playOn(scene, schedule, time) {
     } else if (step.type === "checkUp") scene.host.checkUp();
     else scene[step.type](step);
     check(AT_EVERY_STEP, scene);
-    for (let left = step.microtasks; left--;) {
+    for (let left = step.microtasks ?? 0; left--;) {
       await undefined;
       check(AT_EVERY_STEP, scene);
     }

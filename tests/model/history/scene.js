@@ -199,7 +199,7 @@ export class Scene {
     }
   }
 
-  trap({ pick, action }) {
-    this.traps.push({ site: this.#sites[pick % this.#sites.length], action });
+  trap({ pick, site = this.#sites[pick % this.#sites.length], action }) {
+    this.traps.push({ site, action });
   }
 }

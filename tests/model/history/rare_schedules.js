@@ -1,0 +1,46 @@
+// Schedules that a short random run is likely to miss, each as its setup and its steps.
+
+const call = (fields) => ({ type: "call", key: 0, receiver: 0, request: 0, ...fields });
+const callWith = (signal, fields) => call({ options: { signal }, ...fields });
+const abort = (signal) => ({ type: "abort", signal });
+const trap = (site, action) => ({ type: "trap", site, action });
+
+const LANE = { kind: "serial", concurrency: 1 };
+
+export const RARE_SCHEDULES = {
+  "followUp aborts the only pending caller": [
+    { layers: [{ kind: "coalesce", followUp: "gather" }] },
+    [call(), callWith("first"), trap("followUp", abort("first")), call(), call()],
+  ],
+  "addEventListener makes a call with its own signal, which then aborts": [
+    { layers: [LANE] },
+    [trap("addEventListener", callWith("first")), trap("work", abort("first")), callWith("first")],
+  ],
+  "addEventListener replaces the run that is subscribing": [
+    { layers: [{ kind: "latest" }, { ...LANE, bound: true }], marked: true },
+    [trap("addEventListener", call()), call()],
+  ],
+  "removeEventListener makes a call while a run's callers are told": [
+    { layers: [{ kind: "coalesce", followUp: "latest" }] },
+    [
+      call(),
+      callWith("first"),
+      callWith("second"),
+      call({ receiver: 1 }),
+      trap("removeEventListener", call()),
+    ],
+  ],
+  "an inner call times out behind work whose request is gone": [
+    {
+      layers: [LANE, { kind: "latest", waitTimeout: 1 }, { kind: "singleFlight" }],
+      onWorkers: true,
+    },
+    [
+      call(),
+      call({ request: 1 }),
+      { type: "stop", request: 0, how: "gone" },
+      { type: "checkUp" },
+      { type: "tick" },
+    ],
+  ],
+};
