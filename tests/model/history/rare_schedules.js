@@ -8,9 +8,16 @@ const trap = (site, action) => ({ type: "trap", site, action });
 const LANE = { kind: "serial", concurrency: 1 };
 
 export const RARE_SCHEDULES = {
-  "followUp aborts the only pending caller": [
+  "followUp aborts the only pending caller between two runs": [
     { layers: [{ kind: "coalesce", followUp: "gather" }] },
-    [call(), callWith("first"), trap("followUp", abort("first")), call(), call()],
+    [
+      call(),
+      callWith("first"),
+      trap("followUp", abort("first")),
+      { type: "end", pick: 0, ok: true, microtasks: 1 },
+      call(),
+      call(),
+    ],
   ],
   "addEventListener makes a call with its own signal, which then aborts": [
     { layers: [LANE] },
