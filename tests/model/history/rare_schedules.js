@@ -16,7 +16,7 @@ export const RARE_SCHEDULES = {
       trap("followUp", abort("first")),
       { type: "end", pick: 0, ok: true, microtasks: 1 },
       call(),
-      call(),
+      call({ microtasks: 2 }),
     ],
   ],
   "addEventListener makes a call with its own signal, which then aborts": [
