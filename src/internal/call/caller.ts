@@ -51,10 +51,16 @@ export class Caller implements SignalWatcher {
     } catch (error) {
       this.end(false, error);
     }
+    // It may have ended while a subscription was still being made.
+    if (this.isAnswered) this.stopWatching();
   }
 
   get isAnswered(): boolean {
     return this.#state !== "unanswered";
+  }
+
+  get hasEnded(): boolean {
+    return this.#state === "ended";
   }
 
   get isOuterRun(): boolean {
@@ -80,7 +86,7 @@ export class Caller implements SignalWatcher {
 
   /** For a promise that was made elsewhere, and that a throw rejects sooner than `connect`. */
   throwIfFailed(): void {
-    if (this.#state === "ended" && !this.#ok) throw this.#outcome;
+    if (this.hasEnded && !this.#ok) throw this.#outcome;
   }
 
   /** Until this is called, a caller that leaves simply ends. */
@@ -91,7 +97,7 @@ export class Caller implements SignalWatcher {
   /** Keeps the caller's context alive until `end`. */
   keepAlive(options: EdgeOptions, checkUp?: CheckUp): void {
     this.#presence = host.keepAlive(options, checkUp);
-    if (this.#state === "ended") this.#presence?.end();
+    if (this.hasEnded) this.#presence?.end();
   }
 
   startWaitTimer(): void {
@@ -137,7 +143,7 @@ export class Caller implements SignalWatcher {
 
   /** Says that no work is left, and gives the outcome unless one was given. */
   end(ok: boolean, outcome: unknown): void {
-    if (this.#state === "ended") return;
+    if (this.hasEnded) return;
     this.#presence?.end();
     this.#advance("ended", ok, outcome);
   }
@@ -163,7 +169,7 @@ export class Caller implements SignalWatcher {
   }
 
   #settleIfDue(): void {
-    const isDue = this.isOuterRun ? this.#state === "ended" : this.isAnswered;
+    const isDue = this.isOuterRun ? this.hasEnded : this.isAnswered;
     const settle = this.#ok ? this.#resolve : this.#reject;
     if (!isDue || !settle) return;
     const outcome = this.#outcome;

@@ -12,17 +12,23 @@ interface Subscription {
 
 const subscriptions = new WeakMap<AbortSignal, Subscription>();
 
-/** Throws what the signal throws. Call `unwatchSignal` in that case too. */
-export function watchSignal(signal: AbortSignal, watcher: SignalWatcher): void {
-  const known = subscriptions.get(signal);
-  if (known) {
-    known.watchers.add(watcher);
-    return;
+function removeListener(signal: AbortSignal, notify: () => void): void {
+  try {
+    signal.removeEventListener("abort", notify);
+  } catch {
+    // A listener that stays is harmless, and the call's outcome matters more.
   }
+}
+
+/** Throws what the signal throws. */
+export function watchSignal(signal: AbortSignal, watcher: SignalWatcher): void {
+  if (subscriptions.get(signal)?.watchers.add(watcher)) return;
   const watchers = new Set<SignalWatcher>().add(watcher);
   const notify = (): void => watchers.forEach((each) => each.onAbort(signal));
-  subscriptions.set(signal, { watchers, notify });
   signal.addEventListener("abort", notify);
+  // A call from inside `addEventListener` may have subscribed first.
+  if (subscriptions.get(signal)?.watchers.add(watcher)) removeListener(signal, notify);
+  else subscriptions.set(signal, { watchers, notify });
 }
 
 export function unwatchSignal(signal: AbortSignal, watcher: SignalWatcher): void {
@@ -30,11 +36,7 @@ export function unwatchSignal(signal: AbortSignal, watcher: SignalWatcher): void
   subscription?.watchers.delete(watcher);
   if (subscription?.watchers.size !== 0) return;
   subscriptions.delete(signal);
-  try {
-    signal.removeEventListener("abort", subscription.notify);
-  } catch {
-    // The listener that stays has no watchers, and the call's outcome matters more.
-  }
+  removeListener(signal, subscription.notify);
 }
 
 /** What a call rejects with when `signal` has aborted. Never throws. */

@@ -26,8 +26,10 @@ export class Flight implements RunListener, AudienceListener {
     const promise = this.#audience.join(caller);
     if (caller && host.callsCanVanish) {
       guardWait(caller, this.#config, (statusOf) => {
+        if (statusOf(this.#presence) === "alive") return false;
+        if (caller.isAnswered) return true;
         // This call then runs, as it would have without the wrapper.
-        if (statusOf(this.#presence) !== "alive") this.start(call);
+        this.start(call);
         return false;
       });
     }

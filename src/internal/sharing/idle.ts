@@ -17,7 +17,11 @@ export function guardWait(
   isStalled: (statusOf: StatusOf) => boolean,
 ): void {
   caller.keepAlive(options, (statusOf) => {
-    if (!caller.isAnswered && isStalled(statusOf)) caller.leave(vanishedError());
+    if (caller.hasEnded || !isStalled(statusOf)) return;
+    const error = vanishedError();
+    caller.leave(error);
+    // An outer run would otherwise wait for an end that may never come.
+    caller.end(false, error);
   });
 }
 

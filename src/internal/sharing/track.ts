@@ -105,9 +105,9 @@ export abstract class Track implements RoundListener, Busy {
   }
 
   onEnd(round: Round, ok: boolean, outcome: unknown): void {
-    this.#current = undefined;
     // The callers go first, so that they resume before the follow-up starts.
     if (!this.#successorOf(round)) round.audience.end(ok, outcome);
+    this.#current = undefined;
     this.advance();
   }
 
