@@ -90,6 +90,7 @@ const SAME = {
   "long strings": [`${long}a`, `${long}a`],
   "long property names": [{ [long]: 1, a: 2 }, { a: 2, [long]: 1 }],
   "property order": [{ a: 1, b: { c: 2, d: 3 } }, { b: { d: 3, c: 2 }, a: 1 }],
+  "rotated properties": [{ b: 2, c: 3, a: 1 }, { a: 1, b: 2, c: 3 }],
   "a null prototype": [Object.assign(Object.create(null), { a: 1 }), { a: 1 }],
   "another realm": [vm.runInNewContext("({ a: [new Date(1)] })"), { a: [new Date(1)] }],
   "symbol order": [{ [s1]: 1, [s2]: 2, [registered]: 3 }, { [registered]: 3, [s2]: 2, [s1]: 1 }],
@@ -131,6 +132,7 @@ const DIFFERENT = {
   "the high bits of bigints": [2n ** 80n, 2n ** 81n],
   "the end of long strings": [`${long}a`, `${long}b`],
   "the end of long property names": [{ [`${long}a`]: 1 }, { [`${long}b`]: 1 }],
+  "a later object with more properties": [[{ a: 1 }, { a: 1, b: 1 }], [{ a: 1 }, { a: 1, b: 2 }]],
   "an undefined property": [{ a: undefined }, {}],
   "nesting": [[[1], 2], [[1, 2]]],
   "an array and an object": [[], {}],
@@ -262,8 +264,8 @@ describe("argument matching", () => {
 
   it("counts a bigint's bytes at each reference", () => {
     const big = 2n ** 1_000_000n - 1n;
-    const map = new StructuralMap().set(Array(100).fill(big), 1);
-    assertEquals(map.get(Array(100).fill(big)), 1);
+    const map = new StructuralMap().set(Array(150).fill(big), 1);
+    assertEquals(map.get(Array(150).fill(big)), 1);
     assertThrows(() => map.has(Array(537).fill(big)), KeyLimitError, "64 MiB");
   });
 
@@ -283,11 +285,13 @@ describe("argument matching", () => {
   });
 
   it("refuses an oversized collection before copying it", () => {
-    const huge = Object.defineProperties(new Set(), {
-      size: { value: 1_000_001 },
-      [Symbol.iterator]: { value: fail },
-    });
-    assertThrows(() => new StructuralMap().has(huge), KeyLimitError);
+    for (const collection of [new Set(), new Map()]) {
+      const huge = Object.defineProperties(collection, {
+        size: { value: 1_000_001 },
+        [Symbol.iterator]: { value: fail },
+      });
+      assertThrows(() => new StructuralMap().has(huge), KeyLimitError);
+    }
   });
 
   it("survives a getter that calls the wrapper, or clears it", () => {
