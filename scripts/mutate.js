@@ -18,12 +18,12 @@ const WORKERS = 2;
 const COPIED = ["mod.ts", "src", "tests", "deno.json", "package.json"];
 const TEST_FLAGS = ["--no-check", "--fail-fast", "--v8-flags=--max-old-space-size=1024"];
 
-/** Ends each instrumented file. Every process that a test starts notes the mutants it reached. */
-const REACH_RECORDER = `
-if (Deno.env.has("REACHED_FILE")) addEventListener("unload", () => {
-  const ids = Object.keys(Deno.__stryker__?.mutantCoverage?.static ?? {});
-  Deno.writeTextFileSync(Deno.env.get("REACHED_FILE"), ids.join(" ") + " ", { append: true });
-});`;
+/** Ends each instrumented file. Every process of a test notes how often it reached each mutant. */
+const HIT_RECORDER = `
+if (Deno.env.has("HITS_FILE")) globalThis.onunload = () => {
+  const hits = JSON.stringify(Deno.__stryker__.mutantCoverage?.static ?? {});
+  Deno.writeTextFileSync(Deno.env.get("HITS_FILE"), hits + "\\n", { append: true });
+};`;
 
 const [count = "150", seed = String(Date.now() % 2 ** 30), pattern = ""] = process.argv.slice(2);
 const sandbox = fs.mkdtempSync(join(tmpdir(), "onelane-mutants-"));
@@ -75,7 +75,7 @@ async function prepareMutants() {
   for (const { name, content } of files) {
     // A test checks that importing adds no global, so Stryker keeps its state on `Deno`.
     const code = content.replaceAll("g.__stryker__", "Deno.__stryker__");
-    fs.writeFileSync(join(sandbox, name), code + REACH_RECORDER);
+    fs.writeFileSync(join(sandbox, name), code + HIT_RECORDER);
   }
   const switched = new Map(mutants.map((mutant) => [describe(mutant), mutant]));
   return sample.map((mutant) => switched.get(describe(mutant)));
@@ -117,23 +117,26 @@ async function inParallel(items, action) {
   }));
 }
 
-/** Runs each test file with no mutant on. Returns them quickest first, with their reach. */
+/** Runs each test file with no mutant on. Returns how long each took, and what it reached. */
 async function measureTests() {
   const tests = [];
   await inParallel(filesIn("tests/suite"), async (name) => {
-    const record = join(sandbox, `${name}.reached`);
+    const record = join(sandbox, `${name}.hits`);
     fs.writeFileSync(record, "");
     const start = performance.now();
-    const outcome = await runTestFile(name, { REACHED_FILE: record }, 180_000);
+    const outcome = await runTestFile(name, { HITS_FILE: record }, 180_000);
     if (outcome !== "passed") throw new Error(`${name} ${outcome} with no mutant switched on`);
-    const reached = new Set(fs.readFileSync(record, "utf8").split(" "));
-    tests.push({ name, reached, ms: performance.now() - start });
+    const lines = fs.readFileSync(record, "utf8").split("\n").filter(Boolean);
+    const hits = Object.assign({}, ...lines.map((line) => JSON.parse(line)));
+    tests.push({ name, hits, ms: performance.now() - start });
   });
-  return tests.sort((a, b) => a.ms - b.ms);
+  return tests;
 }
 
 async function verdictOn({ id }, tests) {
-  const reaching = tests.filter(({ reached }) => reached.has(id));
+  // A quick file that reaches the mutant often is the cheapest guess.
+  const cost = ({ ms, hits }) => ms / Math.log2(1 + hits[id]);
+  const reaching = tests.filter(({ hits }) => hits[id]).sort((a, b) => cost(a) - cost(b));
   for (const { name, ms } of reaching) {
     const outcome = await runTestFile(name, { __STRYKER_ACTIVE_MUTANT__: id }, 4 * ms + 4000);
     if (outcome === "failed") return "killed";
