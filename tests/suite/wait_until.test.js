@@ -1,0 +1,21 @@
+import { assertEquals } from "@std/assert";
+import { describe, it } from "@std/testing/bdd";
+import { coalesce, latest, serial, singleFlight } from "../../mod.ts";
+import { flush, track } from "../support/control.js";
+
+describe("a waitUntil that aborts the call still sees its promise resolve", () => {
+  for (const wrap of [serial, singleFlight, coalesce, latest]) {
+    it(wrap.name, async () => {
+      const controller = new AbortController();
+      const given = [];
+      function waitUntil(promise) {
+        given.push(track(promise));
+        controller.abort("stop");
+      }
+      const call = track(wrap(() => {}, { waitUntil }).with({ signal: controller.signal })());
+      await flush();
+      assertEquals(call, { state: "rejected", value: "stop" });
+      assertEquals(given.map(({ state }) => state), ["resolved"]);
+    });
+  }
+});
