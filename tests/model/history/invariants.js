@@ -211,12 +211,14 @@ export const AT_THE_END = {
     return findHeard(calls, (_, run) => run.abortedAt < run.endedAt);
   },
 
-  "rejectNested rejects a call from the work"({ layers, calls }) {
+  "rejectNested rejects a call from the work"({ layers, calls, controlsAt }) {
     if (layers.length > 1 || !layers[0].rejectNested) return;
     return calls.find((call) => {
       const run = call.site?.run;
       if (!run || call.key !== run.key) return false;
       if (call.receiver !== run.receiver || !call.heardAt) return false;
+      const mayBeForgotten = controlsAt.some((at) => run.startedAt < at && at < call.returnedAt);
+      if (layers[0].kind === "singleFlight" && mayBeForgotten) return false;
       const { signal, thrownAt } = call.outcome;
       return !signal && !thrownAt && errorOf(call) !== "NestedCallError";
     });

@@ -15,6 +15,8 @@ export class Scene {
   runs = [];
   /** `{ name, signal, listeners, abortedAt }`. An abort's reason is `{ signal }`. */
   signals = [];
+  /** When each use of a control, such as `clear`, began and ended. */
+  controlsAt = [];
   nowMs = 0;
   /** The last moment. */
   moment = 0;
@@ -191,12 +193,14 @@ export class Scene {
     const controls = this.layers.flatMap((layer, depth) =>
       KINDS[layer.kind].controls.map((control) => () => control(this.wrappers[depth]))
     );
+    this.controlsAt.push(++this.moment);
     try {
       controls[pick % controls.length]?.();
     } catch (error) {
       // `forget` runs `key`.
       if (!error.thrownAt) throw error;
     }
+    this.controlsAt.push(++this.moment);
   }
 
   trap({ pick, site = this.#sites[pick % this.#sites.length], action }) {
