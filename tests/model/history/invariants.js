@@ -71,7 +71,8 @@ export const AT_REST = {
   },
 
   "every layer's timeout is heard on time"({ layers, open, pending, nowMs, host }) {
-    if (host?.hasStopped) return;
+    // A repeated run carries the arguments of a call that it is not for.
+    if (host?.hasStopped || layers.slice(1).some((layer) => layer.followUp === "repeat")) return;
     const limit = runLimit(layers);
     return open.find((run) =>
       nowMs - run.startedMs >= limit && run.calls.some((call) => pending.includes(call))
