@@ -1,6 +1,6 @@
 // Checks many random schedules against the models. Arguments: how many, and a seed.
 import { FakeTime } from "@std/testing/time";
-import { checkModel, PRIMITIVES } from "../tests/model/properties.js";
+import { checkModel, MODEL_NAMES } from "../tests/model/properties.js";
 import { flush } from "../tests/support/control.js";
 
 const BATCH = 1000;
@@ -12,7 +12,10 @@ let failures = 0;
 for (let batch = 0; done < total; batch++) {
   const numRuns = Math.min(BATCH, total - done);
   try {
-    await checkModel(PRIMITIVES[batch % PRIMITIVES.length], time, { seed: seed + batch, numRuns });
+    await checkModel(MODEL_NAMES[batch % MODEL_NAMES.length], time, {
+      seed: seed + batch,
+      numRuns,
+    });
   } catch (error) {
     // Rare faults take minutes to find, so one run reports them all.
     failures++;
