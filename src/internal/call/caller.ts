@@ -144,11 +144,11 @@ export class Caller implements SignalWatcher {
   /** Says that no work is left, and gives the outcome unless one was given. */
   end(ok: boolean, outcome: unknown): void {
     if (this.hasEnded) return;
-    this.#presence?.end();
     this.#advance("ended", ok, outcome);
+    this.#presence?.end();
   }
 
-  /** For a caller that is gone, and whose promise must not be touched. */
+  /** Lets go of the signals and the timer, which runs user code. An answer does this too. */
   stopWatching(): void {
     const { signal, outer } = this.#options;
     this.stopWaitTimer();

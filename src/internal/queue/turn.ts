@@ -132,12 +132,16 @@ export class Turn implements CallerListener, Waiter, Sleeper, Holder, RunListene
       if (!ok) this.#reportFailure(outcome);
       this.#vacate();
     };
-    // A caller that awaits its task resumes in the very next microtask after this one. So it finds
-    // the slot free, and no other task can have started since its own ended.
-    const isAwaited = this.#task && !wasCutShort;
-    if (isAwaited) nextMicrotask(vacate);
-    this.#caller.end(ok, outcome);
-    if (!isAwaited) vacate();
+    if (this.#task && !wasCutShort) {
+      // The slot is freed in the microtask just before the caller resumes, with no user code in
+      // between. So the caller finds it free, and no other task has started since its own ended.
+      this.#caller.stopWatching();
+      nextMicrotask(vacate);
+      this.#caller.end(ok, outcome);
+    } else {
+      this.#caller.end(ok, outcome);
+      vacate();
+    }
   }
 
   refuseIfUnstarted(reason: unknown): void {
