@@ -61,7 +61,7 @@ export type Coalesced<F extends Callable> = Promised<F> & {
  * @returns The wrapped function.
  */
 export function coalesce<F extends Callable>(fn: F, options?: CoalesceOptions<F>): Coalesced<F> {
-  const config = readSharingConfig(fn, options, { followUp: FOLLOW_UP });
+  const config = readSharingConfig("coalesce", fn, options, { followUp: FOLLOW_UP });
   const { followUp = "latest" } = config;
   const wrapper = trackWrapper(config, (onIdle) => new CoalescingTrack(config, onIdle, followUp));
   return wrapper as Coalesced<F>;

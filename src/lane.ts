@@ -1,3 +1,5 @@
+import { isInstance } from "./internal/host/brand.ts";
+import { allowProxies, unproxy } from "./internal/host/unproxy.ts";
 import { LaneClearedError } from "./internal/queue/errors.ts";
 import {
   checkConcurrency,
@@ -31,70 +33,81 @@ export type { CallOptions, LaneOptions, Permit };
  * ```
  */
 export class Lane {
+  /** Identifies the class across copies of the library. */
+  protected static readonly brand: string = "onelane.Lane";
   readonly #idle = new IdleWaiters();
   readonly #scheduler: Scheduler;
 
   /** Creates an idle lane. */
   constructor(options?: LaneOptions) {
-    this.#scheduler = new Scheduler(readLaneConfig(options), () => this.#idle.notify());
+    allowProxies(this);
+    this.#scheduler = new Scheduler(readLaneConfig("Lane", options), () => this.#idle.notify());
+  }
+
+  /** Also accepts an instance from another copy of the library. */
+  static [Symbol.hasInstance](value: unknown): boolean {
+    return isInstance(value, this);
   }
 
   /** How many tasks may run at once. Lowering it stops none that are running. */
   get concurrency(): number {
-    return this.#scheduler.concurrency;
+    return unproxy(this).#scheduler.concurrency;
   }
 
   set concurrency(value: number) {
-    checkConcurrency("change lane", value, this.#scheduler.config);
-    this.#scheduler.setConcurrency(value);
+    checkConcurrency("change lane", value, unproxy(this).#scheduler.config);
+    unproxy(this).#scheduler.setConcurrency(value);
   }
 
   /** The number of calls that have a slot. */
   get running(): number {
-    return this.#scheduler.running;
+    return unproxy(this).#scheduler.running;
   }
 
   /** The number of calls that wait for a slot. */
   get waiting(): number {
-    return this.#scheduler.waiting;
+    return unproxy(this).#scheduler.waiting;
   }
 
   /** Runs `task` when its turn comes, synchronously if nothing is in the way. */
   run<T>(task: () => T, options?: CallOptions): Promise<Awaited<T>> {
-    const scheduler = this.#scheduler;
+    const scheduler = unproxy(this).#scheduler;
     const call = readRunConfig(scheduler.config, task, options);
     return runTask(scheduler, task, call) as Promise<Awaited<T>>;
   }
 
   /** Waits for a slot. Once the permit is given, only its release ends it. */
   acquire(options?: CallOptions): Promise<Permit> {
-    return acquire(this.#scheduler, readCallConfig(this.#scheduler.config, options));
+    return acquire(
+      unproxy(this).#scheduler,
+      readCallConfig(unproxy(this).#scheduler.config, options),
+    );
   }
 
   /** Takes a slot if one is free now. Throws on a lane with a `lock`. */
   tryAcquire(): Permit | undefined {
-    return tryAcquire(this.#scheduler);
+    return tryAcquire(unproxy(this).#scheduler);
   }
 
   /** Resolves when nothing is running or waiting. */
   idle(): Promise<void> {
-    const scheduler = this.#scheduler;
+    const scheduler = unproxy(this).#scheduler;
     if (!this.running && !this.waiting) return Promise.resolve();
-    return this.#idle.wait(scheduler.config, () => [scheduler]);
+    return unproxy(this).#idle.wait(scheduler.config, () => [scheduler]);
   }
 
   /** Hands out no more slots. Running tasks go on, and new calls wait. */
   pause(): void {
-    this.#scheduler.setPaused(true);
+    unproxy(this).#scheduler.setPaused(true);
   }
 
   /** Undoes `pause`. */
   resume(): void {
-    this.#scheduler.setPaused(false);
+    unproxy(this).#scheduler.setPaused(false);
   }
 
   /** Rejects every call that waits for a slot or for the `lock`. Running tasks go on. */
   clear(reason: unknown = new LaneClearedError("Cannot start call: the lane was cleared")): void {
-    this.#scheduler.clear(reason);
+    unproxy(this).#scheduler.clear(reason);
   }
 }

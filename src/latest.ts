@@ -39,6 +39,6 @@ export interface LatestOptions<F extends Callable> extends SharingOptions {
  * @returns The wrapped function, with the same controls as that of `coalesce`.
  */
 export function latest<F extends Callable>(fn: F, options?: LatestOptions<F>): Coalesced<F> {
-  const config = readSharingConfig(fn, options);
+  const config = readSharingConfig("latest", fn, options);
   return trackWrapper(config, (onIdle) => new ReplacingTrack(config, onIdle)) as Coalesced<F>;
 }

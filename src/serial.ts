@@ -1,6 +1,11 @@
-import { check, FUNCTION, readOptions } from "./internal/call/options.ts";
+import { computeKey } from "./internal/call/mistakes.ts";
+import { check, FUNCTION, readOptions, type Rules } from "./internal/call/options.ts";
 import { toTask } from "./internal/call/work.ts";
-import { queuedFunction, readSharedDefaults } from "./internal/queue/queued_function.ts";
+import {
+  queuedFunction,
+  readLaneOptions,
+  readSharedDefaults,
+} from "./internal/queue/queued_function.ts";
 import { KeyedLane } from "./keyed_lane.ts";
 import { type CallOptions, Lane, type LaneOptions } from "./lane.ts";
 import type { Callable, Promised } from "./types.ts";
@@ -64,17 +69,19 @@ export function serial<F extends Callable>(fn: F, options?: SerialOptions<F>): u
   const action = "wrap function";
   check(action, "fn", fn, FUNCTION);
   const Kind = options?.key ? KeyedLane : Lane;
-  const { key, lane: shared } = readOptions(action, options, {
+  const rules: Rules = {
     key: FUNCTION,
     lane: ["object", 'a Lane, or with "key" a KeyedLane', (lane: object) => lane instanceof Kind],
-  });
-  const lane = shared ?? new Kind(options);
-  const defaults = shared && readSharedDefaults(action, options!);
-  const wrapper = queuedFunction(fn, defaults, (receiver, args, own) => {
+  };
+  const { key, lane: shared } = readOptions(action, options, rules);
+  const laneOptions = readLaneOptions("serial", options, rules);
+  const lane = shared ?? new Kind(laneOptions);
+  const defaults = shared && readSharedDefaults(action, laneOptions);
+  const wrapper = queuedFunction("serial", fn, defaults, (receiver, args, own) => {
     const task = toTask(fn, receiver, args);
     if (!key) return (lane as Lane).run(task, own);
     try {
-      return (lane as KeyedLane).run(key.apply(receiver, args as Parameters<F>), task, own);
+      return (lane as KeyedLane).run(computeKey("serial", fn, key, receiver, args), task, own);
     } catch (error) {
       return Promise.reject(error);
     }

@@ -1,9 +1,19 @@
+import { NestedCallError } from "./internal/call/errors.ts";
 import { methodProxy } from "./internal/call/method_proxy.ts";
-import { ARRAY, readOptions } from "./internal/call/options.ts";
+import { ARRAY, readOptions, type Rules } from "./internal/call/options.ts";
 import { toTask } from "./internal/call/work.ts";
-import { queuedFunction, readSharedDefaults } from "./internal/queue/queued_function.ts";
-import { type CallOptions, Lane, type LaneOptions } from "./lane.ts";
+import {
+  queuedFunction,
+  readLaneOptions,
+  readSharedDefaults,
+} from "./internal/queue/queued_function.ts";
+import { type CallOptions, Lane, type LaneOptions, type Permit } from "./lane.ts";
 import type { Callable, Promised } from "./types.ts";
+
+const RULES: Rules = {
+  ignore: ARRAY,
+  lane: ["object", "a Lane", (lane: object) => lane instanceof Lane],
+};
 
 /** Options for {@linkcode serialObject}. */
 export interface SerialObjectOptions<Ignored extends PropertyKey = PropertyKey>
@@ -45,6 +55,7 @@ export type SerialObject<T, Ignored extends PropertyKey = never> = {
  * A view of an object whose methods return promises and share one lane. They run on the real
  * object, so private fields work and a method can call a sibling. Properties, symbol-keyed methods,
  * `constructor`, `then`, `toJSON` and the methods of `Object.prototype` are not queued.
+ * `await using` disposes of the target after the calls that are queued.
  *
  * @example
  * ```ts
@@ -71,20 +82,36 @@ export function serialObject<T extends object, const Ignored extends keyof T = n
   target: T,
   options?: SerialObjectOptions<Ignored>,
 ): SerialObject<T, Ignored> {
-  const { ignore, lane: shared } = readOptions("wrap object", options, {
-    ignore: ARRAY,
-    lane: ["object", "a Lane", (lane: object) => lane instanceof Lane],
-  });
-  const lane = shared ?? new Lane(options);
-  const defaults = shared && readSharedDefaults("wrap object", options!);
-  return methodProxy(
-    target,
-    ignore,
-    (method, conceal) =>
+  const action = "wrap object";
+  const { ignore, lane: shared } = readOptions(action, options, RULES);
+  const laneOptions = readLaneOptions("serialObject", options, RULES);
+  const lane = shared ?? new Lane(laneOptions);
+  const defaults = shared && readSharedDefaults(action, laneOptions);
+  return methodProxy(target, ignore, {
+    wrap: ({ fn, conceal, callThrough }) =>
       queuedFunction(
-        method,
+        "serialObject",
+        fn,
         { ...defaults, mapResult: conceal },
-        (_, args, own) => lane.run(toTask(method, target, args), own),
+        (receiver, args, own) =>
+          callThrough(receiver, args) ?? lane.run(toTask(fn, target, args), own),
       ),
-  ) as SerialObject<T, Ignored>;
+    runLast: (dispose) => runLast(lane, dispose),
+  }) as SerialObject<T, Ignored>;
+}
+
+async function runLast(lane: Lane, dispose: () => unknown): Promise<unknown> {
+  let permit: Permit | undefined;
+  try {
+    permit = await lane.acquire({ priority: -Infinity, waitTimeout: Infinity });
+  } catch (error) {
+    if (error instanceof NestedCallError) throw error;
+    // A lane that is full or was cleared must not leave the target open.
+    await lane.idle();
+  }
+  try {
+    return await dispose();
+  } finally {
+    permit?.release();
+  }
 }

@@ -1,4 +1,5 @@
 import { Caller } from "./internal/call/caller.ts";
+import { warnOfUnknownOptions } from "./internal/call/mistakes.ts";
 import { ARRAY, check, FUNCTION, readOptions, SIGNAL } from "./internal/call/options.ts";
 
 /** One step of {@linkcode series}. It ends by calling `next` or `fail`, throwing, or rejecting. */
@@ -45,7 +46,9 @@ export function series<State>(
   options?: SeriesOptions,
 ): Promise<State> {
   const action = "run series";
-  const config = readOptions(action, options, { signal: SIGNAL });
+  const rules = { signal: SIGNAL };
+  const config = readOptions(action, options, rules);
+  warnOfUnknownOptions("series", options, rules);
   check(action, "steps", steps, ARRAY);
   const copy = [...steps];
   copy.forEach((step, index) => check(action, `steps[${index}]`, step, FUNCTION));

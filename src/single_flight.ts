@@ -58,7 +58,7 @@ export function singleFlight<F extends Callable>(
   fn: F,
   options?: SingleFlightOptions<F>,
 ): SingleFlight<F> {
-  const config = readSharingConfig(fn, options, { clone: FUNCTION });
+  const config = readSharingConfig("singleFlight", fn, options, { clone: FUNCTION });
   const flights = new FlightTable(config);
   const wrapper = sharingWrapper(config, (call, caller) => flights.enter(call, caller));
   Object.defineProperty(wrapper, "size", { get: () => flights.size });

@@ -1,3 +1,4 @@
+import { allowProxies, unproxy } from "./internal/host/unproxy.ts";
 import { type Entry, KeyTable } from "./internal/matching/key_table.ts";
 
 /**
@@ -18,46 +19,51 @@ export class StructuralMap<K, V> {
   readonly #table = new KeyTable<V>();
   readonly #entries = new Set<Entry<V>>();
 
+  /** Creates an empty map. */
+  constructor() {
+    allowProxies(this);
+  }
+
   /** The number of entries. */
   get size(): number {
-    return this.#entries.size;
+    return unproxy(this).#entries.size;
   }
 
   /** The value of the matching key, or `undefined`. */
   get(key: K): V | undefined {
-    return this.#table.find(key)?.value;
+    return unproxy(this).#table.find(key)?.value;
   }
 
   /** Whether there is a matching key. */
   has(key: K): boolean {
-    return !!this.#table.find(key);
+    return !!unproxy(this).#table.find(key);
   }
 
   /** Adds an entry, or replaces the value of the matching key. */
   set(key: K, value: V): this {
-    const entry = this.#table.find(key, true)!;
+    const entry = unproxy(this).#table.find(key, true)!;
     entry.value = value;
-    this.#entries.add(entry);
+    unproxy(this).#entries.add(entry);
     return this;
   }
 
   /** Removes the entry of the matching key, and returns whether there was one. */
   delete(key: K): boolean {
-    const entry = this.#table.find(key);
+    const entry = unproxy(this).#table.find(key);
     if (!entry) return false;
-    this.#table.remove(entry);
-    this.#entries.delete(entry);
+    unproxy(this).#table.remove(entry);
+    unproxy(this).#entries.delete(entry);
     return true;
   }
 
   /** Removes all entries. */
   clear(): void {
-    this.#table.clear();
-    this.#entries.clear();
+    unproxy(this).#table.clear();
+    unproxy(this).#entries.clear();
   }
 
   /** The values, in the order in which their keys were added. */
   *values(): IterableIterator<V> {
-    for (const entry of this.#entries) yield entry.value as V;
+    for (const entry of unproxy(this).#entries) yield entry.value as V;
   }
 }

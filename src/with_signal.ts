@@ -1,3 +1,4 @@
+import { warnIfGenerator } from "./internal/call/mistakes.ts";
 import { check, FUNCTION } from "./internal/call/options.ts";
 import { addEntrance, callWork } from "./internal/call/work.ts";
 import { imitate } from "./internal/call/wrap.ts";
@@ -24,6 +25,7 @@ export function withSignal<Args extends unknown[], Result, This = unknown>(
   fn: (this: This, signal: AbortSignal, ...args: Args) => Result,
 ): (this: This, ...args: Args) => Result {
   check("mark function", "fn", fn, FUNCTION);
+  warnIfGenerator("withSignal", fn);
   function marked(this: This, ...args: Args): Result {
     return fn.call(this, new AbortController().signal, ...args);
   }
@@ -32,5 +34,5 @@ export function withSignal<Args extends unknown[], Result, This = unknown>(
     true,
     (outer, receiver, args) => callWork(fn, receiver, [outer.signal, ...args], outer),
   );
-  return imitate(marked, fn);
+  return imitate(marked, fn, Math.max(0, fn.length - 1));
 }

@@ -5,8 +5,10 @@
  */
 
 import { methodProxy } from "../internal/call/method_proxy.ts";
+import { warnOfUnknownOptions } from "../internal/call/mistakes.ts";
 import { ARRAY, FUNCTION, readOptions } from "../internal/call/options.ts";
 import { toTask, type Work } from "../internal/call/work.ts";
+import { imitate } from "../internal/call/wrap.ts";
 import { isPlainObject } from "../internal/matching/plain_value.ts";
 import { FlushableQueue } from "./flushable_queue.ts";
 
@@ -69,8 +71,16 @@ export type Sequentialised<T, Ignored extends PropertyKey = never> =
 
 function isQueueOptions(value: unknown): value is QueueOptions {
   if (!isPlainObject(value)) return false;
+  // A parsed query string has an empty prototype, and is data whatever its keys.
+  if (Object.getPrototypeOf(value) && !("constructor" in value)) return false;
   const keys = Reflect.ownKeys(value);
   return keys.length > 0 && keys.every((key) => key === "priority" || key === "attempts");
+}
+
+/** The package compares these as numbers, and uses its defaults for whatever makes no sense. */
+function toCallOptions(options: QueueOptions | undefined): QueueOptions {
+  const attempts = Math.ceil(Number(options?.attempts));
+  return { priority: Number(options?.priority) || 0, attempts: attempts > 0 ? attempts : 1 };
 }
 
 /**
@@ -97,22 +107,26 @@ export function sequentialise<T extends object, const Ignored extends keyof T = 
   target: T,
   options?: SequentialiseOptions<Ignored>,
 ): Sequentialised<T, Ignored> {
-  const { promise = Promise, ignore } = readOptions("wrap object", options, {
-    promise: FUNCTION,
-    ignore: ARRAY,
-  });
+  const rules = { promise: FUNCTION, ignore: ARRAY };
+  const { promise = Promise, ignore } = readOptions("wrap object", options, rules);
+  warnOfUnknownOptions("sequentialise", options, rules);
   const queue = new FlushableQueue(promise);
   const promiseQueue = {
-    add: (fn: Work, own?: QueueOptions) => queue.add(fn, own),
+    add: (fn: Work, own?: QueueOptions) => queue.add(fn, toCallOptions(own)),
     get length() {
       return queue.length;
     },
     flush: () => queue.flush(),
   };
-  return methodProxy(target, ignore, (method, conceal) => (...args: unknown[]) => {
-    const hasOptions = args.length > method.length && isQueueOptions(args.at(-1));
-    const own = hasOptions ? args.pop() as QueueOptions : undefined;
-    return queue.add(toTask(method, target, args), own, conceal);
+  return methodProxy(target, ignore, {
+    wrap: ({ fn, conceal, callThrough }) =>
+      imitate(function (this: unknown, ...args: unknown[]) {
+        const hasOptions = args.length > fn.length && isQueueOptions(args.at(-1));
+        const own = hasOptions ? args.pop() as QueueOptions : undefined;
+        return callThrough(this, args) ??
+          queue.add(toTask(fn, target, args), toCallOptions(own), conceal);
+      }, fn),
+    runLast: (dispose) => queue.add(dispose, { priority: -Infinity }),
   }, { promiseQueue }) as Sequentialised<T, Ignored>;
 }
 

@@ -4,11 +4,14 @@
  * @module
  */
 
+import { warnOfUnknownOptions } from "../internal/call/mistakes.ts";
 import { readOptions } from "../internal/call/options.ts";
 import { LANE_RULES } from "../internal/queue/lane_config.ts";
 import { Lane } from "../lane.ts";
 import { serial } from "../serial.ts";
 import type { Callable } from "../types.ts";
+
+export { type Deferred, deferred } from "./deferred.ts";
 
 /** Options for {@linkcode sequentialize}. */
 export interface SequentializeOptions {
@@ -39,7 +42,9 @@ export interface SequentializeOptions {
  * @returns The `wrap` function.
  */
 export function sequentialize(options?: SequentializeOptions): <T>(fn: T) => T {
-  const given = readOptions("create lane", options, { afterFailure: LANE_RULES.afterFailure! });
+  const rules = { afterFailure: LANE_RULES.afterFailure! };
+  const given = readOptions("create lane", options, rules);
+  warnOfUnknownOptions("sequentialize", options, rules);
   const lane = new Lane({ afterFailure: "rejectWaiting", ...given });
   return <T>(fn: T) => serial(fn as Callable, { lane }) as T;
 }

@@ -2,6 +2,7 @@
 
 import type { LockHold, LockRequest } from "../internal/call/lock.ts";
 import { deferred } from "../internal/host/deferred.ts";
+import { warnOfUnknownOptions } from "../internal/call/mistakes.ts";
 import { readOptions, type Rule } from "../internal/call/options.ts";
 import { startTimer } from "../internal/host/timer.ts";
 import { Caller } from "../internal/call/caller.ts";
@@ -30,10 +31,9 @@ const MILLISECONDS: Rule = [
 ];
 
 export function readTiming(options: { [K in keyof Timing]?: number | undefined } = {}): Timing {
-  const given = readOptions("create lock", options, {
-    lease: MILLISECONDS,
-    pollInterval: MILLISECONDS,
-  });
+  const rules = { lease: MILLISECONDS, pollInterval: MILLISECONDS };
+  const given = readOptions("create lock", options, rules);
+  warnOfUnknownOptions("The lock", options, rules);
   return { lease: given.lease ?? 10_000, pollInterval: given.pollInterval ?? 20 };
 }
 

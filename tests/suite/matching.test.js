@@ -92,6 +92,7 @@ const SAME = {
   "property order": [{ a: 1, b: { c: 2, d: 3 } }, { b: { d: 3, c: 2 }, a: 1 }],
   "rotated properties": [{ b: 2, c: 3, a: 1 }, { a: 1, b: 2, c: 3 }],
   "a null prototype": [Object.assign(Object.create(null), { a: 1 }), { a: 1 }],
+  "an empty prototype": [Object.assign(Object.create(Object.create(null)), { a: 1 }), { a: 1 }],
   "another realm": [vm.runInNewContext("({ a: [new Date(1)] })"), { a: [new Date(1)] }],
   "symbol order": [{ [s1]: 1, [s2]: 2, [registered]: 3 }, { [registered]: 3, [s2]: 2, [s1]: 1 }],
   "hidden properties": [Object.defineProperties({}, { a: { value: 1 }, [s1]: { value: 1 } }), {}],
@@ -158,7 +159,14 @@ const DIFFERENT = {
   "functions": twice(() => () => {}),
   "instances": twice(() => new Point()),
   "inherited properties": [Object.create({ a: 1 }), Object.create({ a: 2 })],
-  "children of a bare object": twice(() => Object.create(Object.create(null))),
+  "children of a bare object with a property": twice(() =>
+    Object.create({ __proto__: null, a: 1 })
+  ),
+  "instances with toJSON": twice(() =>
+    new (class {
+      toJSON = () => "a";
+    })()
+  ),
   "errors": twice(() => new Error("a")),
   "boxed numbers": twice(() => Object(1)),
   "requests": twice(() => new Request("https://example.com/")),

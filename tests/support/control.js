@@ -53,3 +53,16 @@ export function countingController() {
   Object.defineProperty(signal, "listeners", { get: () => listeners.size });
   return controller;
 }
+
+/** Runs `body`, and resolves with what it passed to `console.warn`. */
+export async function warningsOf(body) {
+  const { warn } = console;
+  const warnings = [];
+  console.warn = (message) => warnings.push(message);
+  try {
+    await body();
+  } finally {
+    console.warn = warn;
+  }
+  return warnings;
+}

@@ -21,6 +21,8 @@ import { OnelaneError } from "../host/errors.ts";
 export class LockLostError extends OnelaneError {
   /** The name of the class. */
   override name = "LockLostError";
+  /** Identifies the class across copies of the library. */
+  protected static override readonly brand: string = "onelane.LockLostError";
 }
 
 /**
@@ -38,6 +40,8 @@ export class LockLostError extends OnelaneError {
 export class LockUnavailableError extends OnelaneError {
   /** The name of the class. */
   override name = "LockUnavailableError";
+  /** Identifies the class across copies of the library. */
+  protected static override readonly brand: string = "onelane.LockUnavailableError";
 }
 
 /**
@@ -55,6 +59,8 @@ export class LockUnavailableError extends OnelaneError {
 export class NestedCallError extends OnelaneError {
   /** The name of the class. */
   override name = "NestedCallError";
+  /** Identifies the class across copies of the library. */
+  protected static override readonly brand: string = "onelane.NestedCallError";
 }
 
 /**
@@ -72,6 +78,8 @@ export class NestedCallError extends OnelaneError {
 export class RunTimeoutError extends OnelaneError {
   /** The name of the class. */
   override name = "RunTimeoutError";
+  /** Identifies the class across copies of the library. */
+  protected static override readonly brand: string = "onelane.RunTimeoutError";
 }
 
 /**
@@ -90,4 +98,6 @@ export class RunTimeoutError extends OnelaneError {
 export class WaitTimeoutError extends OnelaneError {
   /** The name of the class. */
   override name = "WaitTimeoutError";
+  /** Identifies the class across copies of the library. */
+  protected static override readonly brand: string = "onelane.WaitTimeoutError";
 }

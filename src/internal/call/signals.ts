@@ -42,7 +42,10 @@ export function unwatchSignal(signal: AbortSignal, watcher: SignalWatcher): void
 /** What a call rejects with when `signal` has aborted. Never throws. */
 export function abortReason(signal: AbortSignal): unknown {
   try {
-    return signal.reason;
+    const { reason } = signal;
+    if (reason !== undefined) return reason;
+    // React Native's signals have no reason, and it has no `DOMException`.
+    return Object.assign(new Error("The call was aborted"), { name: "AbortError" });
   } catch (error) {
     return error;
   }

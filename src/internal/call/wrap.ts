@@ -1,16 +1,23 @@
 import type { CallerOptions } from "./caller.ts";
+import { warnIfGenerator, warnOfUnknownOptions } from "./mistakes.ts";
 import { readOptions, type Rules } from "./options.ts";
 import { addEntrance, takesSignal, type Work } from "./work.ts";
 
 export type Dispatch = (receiver: unknown, args: unknown[], options?: CallerOptions) => unknown;
 
-/** Makes `wrapper` look like `fn` to code that inspects functions. */
-export function imitate<W extends Work>(wrapper: W, fn: Work): W {
-  return Object.defineProperty(wrapper, "name", { value: fn.name });
+/** Makes `wrapper` look like `fn` to code that inspects functions, as Express does its handlers. */
+export function imitate<W extends Work>(wrapper: W, fn: Work, length: number = fn.length): W {
+  Object.defineProperty(wrapper, "name", { value: fn.name });
+  return Object.defineProperty(wrapper, "length", { value: length });
 }
 
-/** A function like `fn` that hands its calls to `dispatch`. `rules` are those of its `.with`. */
-export function wrap(fn: Work, rules: Rules, dispatch: Dispatch): Work {
+/**
+ * A function like `fn` that hands its calls to `dispatch`. `owner` is the primitive's name, and
+ * `rules` are those of its `.with`.
+ */
+export function wrap(owner: string, fn: Work, rules: Rules, dispatch: Dispatch): Work {
+  warnIfGenerator(owner, fn);
+
   function createWrapper(options?: CallerOptions): Work {
     function wrapper(this: unknown, ...args: unknown[]): unknown {
       return dispatch(this, args, options);
@@ -23,6 +30,10 @@ export function wrap(fn: Work, rules: Rules, dispatch: Dispatch): Work {
     return imitate(wrapper, fn);
   }
   return Object.assign(createWrapper(), {
-    with: (options: CallerOptions) => createWrapper(readOptions("make call", options, rules)),
+    with(options: CallerOptions): Work {
+      const checked = readOptions("make call", options, rules);
+      warnOfUnknownOptions(`${owner}(...).with`, options, rules);
+      return createWrapper(checked);
+    },
   });
 }

@@ -1,3 +1,5 @@
+import { isInstance } from "./brand.ts";
+
 /**
  * The base class of every failure that onelane itself reports.
  *
@@ -14,6 +16,13 @@
 export class OnelaneError extends Error {
   /** The name of the class. */
   override name = "OnelaneError";
+  /** Identifies the class across copies of the library. */
+  protected static readonly brand: string = "onelane.OnelaneError";
+
+  /** Also accepts an instance from another copy of the library. */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    return isInstance(value, this);
+  }
 }
 
 /**
@@ -31,4 +40,6 @@ export class OnelaneError extends Error {
 export class RequestEndedError extends OnelaneError {
   /** The name of the class. */
   override name = "RequestEndedError";
+  /** Identifies the class across copies of the library. */
+  protected static override readonly brand: string = "onelane.RequestEndedError";
 }

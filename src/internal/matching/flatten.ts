@@ -11,6 +11,7 @@
 //
 // So `{ b: [7], a: 1 }` becomes `NESTED, '["a","b"]', 2, 1, NESTED, 1, 7`.
 
+import type { InstanceValue } from "./json_value.ts";
 import { Budget, checkDepth } from "./limits.ts";
 import { partsOfBigint, partsOfBuiltin, PIECE_LENGTH, piecesOf } from "./parts.ts";
 import { kindOf, symbolKeysOfPlain } from "./plain_value.ts";
@@ -44,8 +45,10 @@ export class Flattener {
   readonly #recentShapes: Shape[] = [];
   readonly #budget = new Budget();
   readonly #symbolOrder: SymbolOrder;
+  readonly #instanceValue: InstanceValue | undefined;
 
-  constructor(symbolOrder: SymbolOrder) {
+  constructor(symbolOrder: SymbolOrder, instanceValue?: InstanceValue) {
+    this.#instanceValue = instanceValue;
     this.#symbolOrder = symbolOrder;
   }
 
@@ -101,10 +104,19 @@ export class Flattener {
 
   /** Writes one level of `object`, or nothing if it matches by identity. */
   #writeObject(object: object): void {
+    const start = this.length;
     const kind = kindOf(object);
     if (kind === "Object") this.#writePlainObject(object as PlainObject);
     else if (kind === "Array") this.#writeArray(object as unknown[]);
     else if (kind) this.#writeParts(kind, partsOfBuiltin(object, kind, this.#budget));
+    if (this.length === start) this.#writeInstance(object);
+  }
+
+  #writeInstance(instance: object): void {
+    const value = this.#instanceValue?.(instance);
+    if (value === undefined) return;
+    // A function is a token, where the prototype would be read as a plain object.
+    this.#writeParts("instance", [Object.getPrototypeOf(instance)?.constructor, value]);
   }
 
   #writeParts(kind: string, parts: unknown[] | undefined): void {

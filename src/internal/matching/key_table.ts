@@ -3,6 +3,7 @@
 // throw, or use the table in any way.
 
 import { Flattener, isToken } from "./flatten.ts";
+import type { InstanceValue } from "./json_value.ts";
 import { Branch, Leaf } from "./key_tree.ts";
 import { SymbolOrder } from "./symbol_order.ts";
 
@@ -31,6 +32,12 @@ export class KeyTable<V> {
   /** Absent while in use, since a getter may look up another key, and while there are no `#lists`. */
   #spareFlattener: Flattener | undefined;
   readonly #symbolOrder = new SymbolOrder();
+  readonly #instanceValue: InstanceValue | undefined;
+
+  /** Without `instanceValue`, every instance matches by identity. */
+  constructor(instanceValue?: InstanceValue) {
+    this.#instanceValue = instanceValue;
+  }
 
   /** The entry of `key`. With `create`, a missing one is added. */
   find(key: unknown, create?: boolean): Entry<V> | undefined {
@@ -90,7 +97,7 @@ export class KeyTable<V> {
   }
 
   #findNested(origin: number, key: unknown, create?: boolean): Leaf<V> | undefined {
-    const flattener = this.#spareFlattener ?? new Flattener(this.#symbolOrder);
+    const flattener = this.#spareFlattener ?? new Flattener(this.#symbolOrder, this.#instanceValue);
     this.#spareFlattener = undefined;
     try {
       flattener.flatten(key, origin === KEY ? 1 : 0);

@@ -3,7 +3,7 @@
 
 /**
  * The name of the global class that `object` is a direct instance of, with `"Object"` also for no
- * prototype. Instances of other classes, subclasses too, have no kind.
+ * prototype or an empty one. Instances of other classes, subclasses too, have no kind.
  */
 export function kindOf(object: object): string | undefined {
   try {
@@ -41,12 +41,20 @@ export function isPlainObject(value: unknown): value is Record<PropertyKey, unkn
 /** The name of the global class whose prototype this is, in this realm or another. */
 function classNameOf(prototype: object): string | undefined {
   const own = prototype.constructor;
-  if (own?.prototype !== prototype) return undefined;
+  if (own?.prototype !== prototype) return isBare(prototype) ? "Object" : undefined;
+  // Fake timers put a subclass in the place of the global `Date`.
+  if (prototype === Date.prototype) return "Date";
+  if (own.name === "Date" && sourceOf(own).includes("[native code]")) return "Date";
   const global = (globalThis as Record<string, unknown>)[own.name];
   if (typeof global !== "function") return undefined;
   // Another realm's class is a different function with the same source text.
   const isSameClass = global.prototype === prototype || sourceOf(global) === sourceOf(own);
   return isSameClass ? own.name : undefined;
+}
+
+/** Parsers such as Fastify's use one empty prototype, since that is faster than none. */
+function isBare(prototype: object): boolean {
+  return Object.getPrototypeOf(prototype) === null && Reflect.ownKeys(prototype).length === 0;
 }
 
 /** Not `${fn}`, which a static `toString` would answer. */

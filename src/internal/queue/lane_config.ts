@@ -1,4 +1,5 @@
 import type { CallerOptions } from "../call/caller.ts";
+import { warnOfUnknownOptions } from "../call/mistakes.ts";
 import { requireAsyncContext } from "../call/nesting.ts";
 import {
   BOOLEAN,
@@ -58,6 +59,9 @@ export const LANE_RULES: Rules = {
   lock: LOCK,
 };
 
+/** All that a lane takes: its own options, and defaults for its calls. */
+export const ALL_RULES: Rules = { ...CALL_RULES, ...LANE_RULES };
+
 /** The call options in `options`, as defaults for many calls; `undefined` if there are none. */
 export function readDefaults(action: string, options?: CallOptions): CallOptions | undefined {
   const defaults = readOptions(action, options, CALL_RULES);
@@ -70,12 +74,13 @@ export function checkConcurrency(action: string, value: number, { lock }: LaneOp
   check(action, "concurrency", value, rule);
 }
 
-export function readLaneConfig(options: LaneOptions | undefined): LaneConfig {
+export function readLaneConfig(owner: string, options: LaneOptions | undefined): LaneConfig {
   const action = "create lane";
   const defaults = readDefaults(action, options);
   const own = readOptions(action, options, LANE_RULES);
   const { concurrency = 1, maxWaiting = Infinity, lock, rejectNested, waitUntil } = own;
   checkConcurrency(action, concurrency, own);
+  warnOfUnknownOptions(owner, options, ALL_RULES);
   if (rejectNested) requireAsyncContext(action);
   const isPlain = !(defaults || lock || rejectNested || waitUntil || host.callsCanVanish);
   return { concurrency, maxWaiting, defaults, isPlain, ...own };

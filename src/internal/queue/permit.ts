@@ -1,4 +1,5 @@
 import type { Run } from "../call/run.ts";
+import { disposalSymbol } from "../host/disposal.ts";
 
 /** A slot in a lane, held until it is released. It works with `using`. */
 export type Permit =
@@ -16,8 +17,7 @@ export function createPermit(run: Run): Permit {
   const release = (): void => run.finish(true, undefined);
   return {
     release,
-    // Where the runtime lacks the symbol, compilers of `using` look for the registered one.
-    [Symbol.dispose ?? Symbol.for("Symbol.dispose")]: release,
+    [disposalSymbol("dispose")]: release,
     get signal() {
       return run.signal;
     },

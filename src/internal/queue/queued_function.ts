@@ -1,8 +1,19 @@
-import { check } from "../call/options.ts";
+import { warnOfUnknownOptions } from "../call/mistakes.ts";
+import { check, readOptions, type Rules } from "../call/options.ts";
 import type { Work } from "../call/work.ts";
 import { wrap } from "../call/wrap.ts";
-import { CALL_RULES, type CallConfig, LANE_RULES, readDefaults } from "./lane_config.ts";
+import { ALL_RULES, CALL_RULES, type CallConfig, LANE_RULES, readDefaults } from "./lane_config.ts";
 import type { CallOptions, LaneOptions } from "./lane_options.ts";
+
+/** The options for a wrapper's own lane. `ownRules` are those of the wrapper's other options. */
+export function readLaneOptions(
+  owner: string,
+  options: LaneOptions | undefined,
+  ownRules: Rules,
+): LaneOptions {
+  warnOfUnknownOptions(owner, options, { ...ALL_RULES, ...ownRules });
+  return readOptions("create lane", options, ALL_RULES);
+}
 
 /** What one user of a shared lane may set for itself: call options, but none of the lane's. */
 export function readSharedDefaults(action: string, options: LaneOptions): CallOptions | undefined {
@@ -14,12 +25,14 @@ export function readSharedDefaults(action: string, options: LaneOptions): CallOp
 
 /** A wrapper of `fn` whose calls go to `submit`, with their options laid over `defaults`. */
 export function queuedFunction(
+  owner: string,
   fn: Work,
   defaults: CallConfig | undefined,
   submit: (receiver: unknown, args: unknown[], options?: CallConfig) => Promise<unknown>,
 ): Work {
-  if (!defaults) return wrap(fn, CALL_RULES, submit);
+  if (!defaults) return wrap(owner, fn, CALL_RULES, submit);
   return wrap(
+    owner,
     fn,
     CALL_RULES,
     (receiver, args, own) => submit(receiver, args, own ? { ...defaults, ...own } : defaults),

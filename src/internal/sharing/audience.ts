@@ -7,7 +7,7 @@ export interface AudienceListener {
 }
 
 /** Makes one caller's own result, or a promise of it. Must not throw. */
-export type Copy = (result: unknown) => unknown;
+export type Copy = () => unknown;
 
 /** The callers that wait for one outcome. */
 export class Audience implements CallerListener {
@@ -89,7 +89,7 @@ export class Audience implements CallerListener {
     if (ok) this.#shared?.resolve(outcome);
     else this.#shared?.reject(outcome);
     this.#callers?.forEach((caller) => {
-      const own = ok && copy && !caller.isAnswered ? copy(outcome) : outcome;
+      const own = ok && copy && !caller.isAnswered ? copy() : outcome;
       // Only an outer run has any use for the end of the work.
       caller[caller.isOuterRun ? news : "end"](ok, own);
     });

@@ -1,16 +1,18 @@
 import type { EdgeOptions } from "../host/edge_options.ts";
+import type { InstanceValue } from "../matching/json_value.ts";
 import { type Entry, KeyTable } from "../matching/key_table.ts";
 import { type Busy, IdleWaiters } from "./idle.ts";
 
 /** One `T` for each key that has something running or waiting. */
 export class BusyTable<T extends Busy> {
   readonly #create: (onIdle: () => void, key: unknown) => T;
-  readonly #table = new KeyTable<T>();
+  readonly #table: KeyTable<T>;
   readonly #idleWaiters = new IdleWaiters();
   #size = 0;
 
   /** What `create` makes stays until it calls `onIdle`, which it may do more than once. */
-  constructor(create: (onIdle: () => void, key: unknown) => T) {
+  constructor(create: (onIdle: () => void, key: unknown) => T, instanceValue: InstanceValue) {
+    this.#table = new KeyTable(instanceValue);
     this.#create = create;
   }
 

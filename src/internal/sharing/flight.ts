@@ -3,7 +3,8 @@ import { Run, type RunListener } from "../call/run.ts";
 import { invoke, takesSignal } from "../call/work.ts";
 import { host } from "../host/host.ts";
 import type { Presence } from "../host/presence.ts";
-import { Audience, type AudienceListener, type Copy } from "./audience.ts";
+import { Audience, type AudienceListener } from "./audience.ts";
+import { shareCopies } from "./copies.ts";
 import { guardWait } from "./idle.ts";
 import type { Call, SharingConfig } from "./sharing_wrapper.ts";
 
@@ -67,13 +68,13 @@ export class Flight implements RunListener, AudienceListener {
 
   onAnswer(ok: boolean, outcome: unknown): void {
     this.forget();
-    this.#audience.answer(ok, outcome, this.#copier());
+    this.#tell("answer", ok, outcome);
   }
 
   onEnd(ok: boolean, outcome: unknown): void {
     this.forget();
     this.#presence?.end();
-    this.#audience.end(ok, outcome, this.#copier());
+    this.#tell("end", ok, outcome);
   }
 
   onDeserted(reason: unknown): void {
@@ -84,8 +85,10 @@ export class Flight implements RunListener, AudienceListener {
     this.#run?.abort(reason);
   }
 
-  #copier(): Copy | undefined {
+  #tell(news: "answer" | "end", ok: boolean, outcome: unknown): void {
+    const audience = this.#audience;
     const { clone } = this.#config;
-    return clone && ((result) => invoke(clone, undefined, [result]));
+    if (!ok || !clone) return audience[news](ok, outcome);
+    shareCopies(outcome, clone, (copy) => audience[news](ok, outcome, copy));
   }
 }

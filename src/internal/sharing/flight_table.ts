@@ -9,7 +9,7 @@ import { throwIfInside } from "../call/nesting.ts";
 import { entranceOf } from "../call/work.ts";
 import { type Entry, KeyTable } from "../matching/key_table.ts";
 import { Flight } from "./flight.ts";
-import type { Call, SharingConfig } from "./sharing_wrapper.ts";
+import { type Call, keyOf, type SharingConfig } from "./sharing_wrapper.ts";
 
 /** The flights of one key. Most keys have one, so the Map is made for the second. */
 class FlightsByReceiver {
@@ -92,7 +92,7 @@ export class FlightTable {
 
   /** The flights with these arguments, on any receiver. */
   matching(args: unknown[]): Flight[] {
-    const key = this.#config.key?.apply(undefined, args as never[]);
+    const key = keyOf(this.#config, undefined, args);
     return this.#find(args, key)?.value?.list() ?? [];
   }
 

@@ -2,6 +2,7 @@
 // and run all the user code of a call.
 
 import { Caller, refuse } from "../call/caller.ts";
+import { computeKey, warnOfUnknownOptions } from "../call/mistakes.ts";
 import { requireAsyncContext } from "../call/nesting.ts";
 import {
   BOOLEAN,
@@ -21,6 +22,8 @@ import type { SharingOptions } from "./sharing_options.ts";
 
 /** A wrapper's function and checked options. */
 export interface SharingConfig extends SharingOptions {
+  /** The name of the primitive. */
+  owner: string;
   fn: Work;
   key?: Work | undefined;
   clone?: Work | undefined;
@@ -44,34 +47,45 @@ export type Enter = (call: Call, caller: Caller | undefined) => Promise<unknown>
 
 /** `ownRules` are those of the options that only this primitive has. */
 export function readSharingConfig<Options extends SharingOptions>(
+  owner: string,
   fn: Work,
   options: Options | undefined,
   ownRules?: Rules,
 ): Options & SharingConfig {
   const action = "wrap function";
   check(action, "fn", fn, FUNCTION);
-  const config = readOptions(action, options, {
+  const rules = {
     ...EDGE_RULES,
     key: FUNCTION,
     runTimeout: DURATION,
     waitTimeout: DURATION,
     rejectNested: BOOLEAN,
     ...ownRules,
-  });
+  };
+  const config = readOptions(action, options, rules);
+  warnOfUnknownOptions(owner, options, rules);
   if (config.rejectNested) requireAsyncContext(action);
-  return { ...config, fn };
+  return { ...config, owner, fn };
+}
+
+export function keyOf(
+  { owner, fn, key }: SharingConfig,
+  thisArg: unknown,
+  args: unknown[],
+): unknown {
+  return key && computeKey(owner, fn, key, thisArg, args);
 }
 
 export function sharingWrapper(config: SharingConfig, enter: Enter): Work {
-  const { fn, key, clone, waitTimeout } = config;
+  const { owner, fn, clone, waitTimeout } = config;
   const needsOwnPromise = clone || waitTimeout !== undefined || host.callsCanVanish;
 
-  return wrap(fn, WAIT_RULES, (thisArg, args, options) => {
+  return wrap(owner, fn, WAIT_RULES, (thisArg, args, options) => {
     const caller = options || needsOwnPromise ? new Caller({ waitTimeout, ...options }) : undefined;
     if (caller?.isAnswered) return caller.promise();
     try {
       const receiver = chosenReceiver(thisArg);
-      return enter({ thisArg, receiver, args, key: key?.apply(thisArg, args as never[]) }, caller);
+      return enter({ thisArg, receiver, args, key: keyOf(config, thisArg, args) }, caller);
     } catch (error) {
       return refuse(caller, error);
     }

@@ -1,0 +1,56 @@
+import { deferred as withResolvers } from "../internal/host/deferred.ts";
+
+/** A promise that is settled from outside, once. A rejection that nobody handles is not reported. */
+export interface Deferred<T> {
+  /** The promise. */
+  promise: Promise<T>;
+  /** Resolves it. Throws if `resolve` or `reject` was called before. */
+  resolve(value?: T | PromiseLike<T>): void;
+  /** Rejects it. Throws if `resolve` or `reject` was called before. */
+  reject(reason?: unknown): void;
+  /** Whether `resolve` or `reject` was called. */
+  isResolved(): boolean;
+  /** Whether the promise has not settled. Like the next two, it changes a microtask late. */
+  isPending(): boolean;
+  /** Whether the promise has a value. */
+  isFulfilled(): boolean;
+  /** Whether the promise has failed. */
+  isRejected(): boolean;
+}
+
+/**
+ * Creates a {@linkcode Deferred}.
+ *
+ * @example
+ * ```ts
+ * import { deferred } from "@onelane/onelane/compat/sequentialize";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const answer = deferred<number>();
+ * answer.resolve(42);
+ * assertEquals([await answer.promise, answer.isFulfilled()], [42, true]);
+ * ```
+ *
+ * @returns A pending one.
+ */
+export function deferred<T>(): Deferred<T> {
+  const { promise, resolve, reject } = withResolvers<T>();
+  let isDecided = false;
+  let ok: boolean | undefined;
+  promise.then(() => ok = true, () => ok = false);
+
+  const once = (settle: (outcome: T) => void) => (outcome?: unknown): void => {
+    if (isDecided) throw new Error("Deferred cannot be resolved twice");
+    isDecided = true;
+    settle(outcome as T);
+  };
+  return {
+    promise,
+    resolve: once(resolve),
+    reject: once(reject),
+    isResolved: () => isDecided,
+    isPending: () => ok === undefined,
+    isFulfilled: () => ok === true,
+    isRejected: () => ok === false,
+  };
+}

@@ -1,0 +1,32 @@
+import { invoke, type Work } from "../call/work.ts";
+import type { Copy } from "./audience.ts";
+
+function bodyOf(result: unknown): ReadableStream | null | undefined {
+  try {
+    const response = result as Response;
+    return typeof response.clone === "function" ? response.body : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/**
+ * Lets `handOut` make copies of `result` with the user's `clone`.
+ *
+ * Cloning a `Response` splits its body, and the source stays open until every branch is read or
+ * cancelled. So the original's branch is cancelled, unless a caller may be reading it.
+ */
+export function shareCopies(result: unknown, clone: Work, handOut: (copy: Copy) => void): void {
+  const source = bodyOf(result);
+  const copies: Promise<unknown>[] = [];
+  handOut(() => {
+    const copy = invoke(clone, undefined, [result]);
+    copies.push(copy.catch(() => {}));
+    return copy;
+  });
+  if (!source) return;
+  Promise.all(copies).then((made) => {
+    const isUnread = made.length === 0 || (source.locked && !made.includes(result));
+    if (isUnread) return bodyOf(result)!.cancel();
+  }).catch(() => {});
+}
