@@ -1,0 +1,106 @@
+// The built package beside the real libraries that it must get along with.
+import { assert, assertEquals, assertRejects } from "@std/assert";
+import { describe, it } from "@std/testing/bdd";
+import { AbortController as ReactNativeController } from "abort-controller";
+import { ObjectId, UUID } from "bson";
+import express from "express";
+import Fastify from "fastify";
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { KeyedLane, Lane, latest, serial, singleFlight, StructuralMap, withSignal } from "onelane";
+import { proxy } from "valtio/vanilla";
+import { reactive, ref } from "vue";
+import { deferred, flush, manual } from "../support/control.js";
+
+async function withServer(handler, body) {
+  const server = createServer(handler).listen(0, "127.0.0.1");
+  await once(server, "listening");
+  try {
+    await body(`http://127.0.0.1:${server.address().port}/`);
+  } finally {
+    server.close().closeAllConnections();
+  }
+}
+
+describe("bson", () => {
+  for (const Id of [ObjectId, UUID]) {
+    it(`equal ${Id.name}s exclude each other in a lane`, async () => {
+      let balance = 0;
+      const deposit = serial(async (_, amount) => balance = await (balance + amount), {
+        key: (id) => id,
+      });
+      const text = new Id().toHexString();
+      await Promise.all([deposit(new Id(text), 5), deposit(new Id(text), 5)]);
+      assertEquals(balance, 10);
+    });
+  }
+});
+
+describe("Fastify", () => {
+  it("has queries and parameters that match as plain objects", async () => {
+    const seen = new StructuralMap();
+    const app = Fastify().get(
+      "/:id",
+      ({ query, params }) => `${seen.set([query, params], 1).size}`,
+    );
+    for (const url of ["/1?a=1&b=2", "/1?b=2&a=1", "/2?a=1&b=2", "/1", "/1"]) await app.inject(url);
+    assertEquals([seen.size, seen.has([{ a: "1", b: "2" }, { id: "1" }])], [3, true]);
+    await app.close();
+  });
+});
+
+describe("Express", () => {
+  it("takes a wrapped error handler for one", () => {
+    const app = express()
+      .use(() => decodeURI("%"))
+      .use(serial((error, _request, response, _next) => response.end(`handled ${error.name}`)));
+    return withServer(app, async (url) => {
+      assertEquals(await (await fetch(url)).text(), "handled URIError");
+    });
+  });
+});
+
+describe("React Native's AbortController", () => {
+  it("rejects a call with an AbortError", async () => {
+    const controller = new ReactNativeController();
+    const call = latest(withSignal(manual().work)).with({ signal: controller.signal })();
+    controller.abort();
+    assertEquals(controller.signal.reason, undefined);
+    assertEquals((await assertRejects(() => call, Error)).name, "AbortError");
+  });
+});
+
+describe("reactive state", () => {
+  const STORES = { "Vue's ref": (state) => ref(state).value, "Vue": reactive, "Valtio": proxy };
+  for (const [name, store] of Object.entries(STORES)) {
+    it(`in ${name} holds every class`, async () => {
+      const state = store({ lane: new Lane(), lanes: new KeyedLane(), map: new StructuralMap() });
+      const { lane, lanes, map } = state;
+      lane.concurrency = 2;
+      lane.pause();
+      const paused = serial(() => lane.running, { lane })();
+      lane.resume();
+      assertEquals([await paused, await lanes.run([1], () => lanes.size)], [1, 1]);
+      state.permit = await lane.acquire();
+      state.permit.release();
+      lane.tryAcquire().release();
+      lane.clear();
+      await Promise.all([lane.idle(), lanes.idle()]);
+      assertEquals([map.set([1], 2).get([1]), map.delete([1]), map.size], [2, true, 0]);
+    });
+  }
+});
+
+describe("fetch", () => {
+  it("closes the connection when a sole caller cancels its clone", async () => {
+    const closed = deferred();
+    const endless = (_, response) => response.on("close", closed.resolve).write("start");
+    await withServer(endless, async (url) => {
+      const response = await singleFlight(fetch, { clone: (r) => r.clone() })(url);
+      await flush();
+      await response.body.cancel();
+      await closed.promise;
+      assert(response.bodyUsed);
+    });
+  });
+});

@@ -1,0 +1,3 @@
+const onelane = require("onelane");
+
+require("./cases.cjs")({ test, expect, mocks: jest, onelane });

@@ -1,0 +1,48 @@
+// Two separately bundled and minified copies of the package, as an application may end up with.
+import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
+import { describe, it } from "@std/testing/bdd";
+import { transformSync } from "esbuild";
+import { bundle } from "../support/bundle.js";
+import { flush, manual, track, withFakeTime } from "../support/control.js";
+
+const { code } = transformSync(await bundle('export * from "onelane"'), { minify: true });
+const [a, b] = [1, 2].map(() => new Function(`${code}; return bundled`)());
+
+describe("two copies", () => {
+  it("pass signals through each other", async () => {
+    const { work, runs } = manual();
+    const controller = new AbortController();
+    track(a.singleFlight(b.serial(a.withSignal(work))).with({ signal: controller.signal })());
+    controller.abort("stop");
+    await flush();
+    assertEquals(runs[0].args[0].reason, "stop");
+  });
+
+  it(
+    "hold a lane until the other's work has ended",
+    withFakeTime(async (time) => {
+      const f = a.serial(b.singleFlight(manual().work, { runTimeout: 10 }));
+      const call = f();
+      time.tick(10);
+      await assertRejects(() => call, a.RunTimeoutError);
+      assertEquals(f.lane.running, 1);
+    }),
+  );
+
+  it("share lanes", async () => {
+    const [lane, lanes] = [new b.Lane(), new b.KeyedLane()];
+    assertEquals(await a.serial(() => lane.running, { lane })(), 1);
+    assertEquals(await a.serial(() => lanes.size, { lane: lanes, key: () => 1 })(), 1);
+    assertEquals(await a.serialObject({ get: () => lane.running }, { lane }).get(), 1);
+    assertThrows(() => a.serial(() => {}, { lane: lanes }), TypeError, '"lane"');
+  });
+
+  it("know each other's errors, and tell them apart", () => {
+    const names = Object.keys(a).filter((name) => name.endsWith("Error"));
+    assert(a.OnelaneError !== b.OnelaneError);
+    for (const made of names) {
+      const matching = names.filter((name) => new b[made]() instanceof a[name]);
+      assertEquals(new Set(matching), new Set([made, "OnelaneError"]));
+    }
+  });
+});
