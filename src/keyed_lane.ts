@@ -36,7 +36,7 @@ const LOCK_KEY: Rule = ["string number bigint", 'a string, number or bigint with
  */
 export class KeyedLane<K = unknown> {
   /** Identifies the class across copies of the library. */
-  protected static readonly brand: string = "onelane.KeyedLane";
+  protected static readonly onelaneBrand: string = "onelane.KeyedLane";
   readonly #config: LaneConfig;
   readonly #lanes: BusyTable<Scheduler>;
 

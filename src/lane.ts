@@ -34,7 +34,7 @@ export type { CallOptions, LaneOptions, Permit };
  */
 export class Lane {
   /** Identifies the class across copies of the library. */
-  protected static readonly brand: string = "onelane.Lane";
+  protected static readonly onelaneBrand: string = "onelane.Lane";
   readonly #idle = new IdleWaiters();
   readonly #scheduler: Scheduler;
 
@@ -78,10 +78,8 @@ export class Lane {
 
   /** Waits for a slot. Once the permit is given, only its release ends it. */
   acquire(options?: CallOptions): Promise<Permit> {
-    return acquire(
-      unproxy(this).#scheduler,
-      readCallConfig(unproxy(this).#scheduler.config, options),
-    );
+    const scheduler = unproxy(this).#scheduler;
+    return acquire(scheduler, readCallConfig(scheduler.config, options));
   }
 
   /** Takes a slot if one is free now. Throws on a lane with a `lock`. */

@@ -1,4 +1,4 @@
-import { computeKey } from "./internal/call/mistakes.ts";
+import { warnIfPromisedKey } from "./internal/call/mistakes.ts";
 import { check, FUNCTION, readOptions, type Rules } from "./internal/call/options.ts";
 import { toTask } from "./internal/call/work.ts";
 import {
@@ -81,7 +81,9 @@ export function serial<F extends Callable>(fn: F, options?: SerialOptions<F>): u
     const task = toTask(fn, receiver, args);
     if (!key) return (lane as Lane).run(task, own);
     try {
-      return (lane as KeyedLane).run(computeKey("serial", fn, key, receiver, args), task, own);
+      const laneKey = key.apply(receiver, args as Parameters<F>);
+      warnIfPromisedKey("serial", fn, key, laneKey);
+      return (lane as KeyedLane).run(laneKey, task, own);
     } catch (error) {
       return Promise.reject(error);
     }

@@ -1,13 +1,11 @@
-import { NestedCallError } from "./internal/call/errors.ts";
 import { methodProxy } from "./internal/call/method_proxy.ts";
 import { ARRAY, readOptions, type Rules } from "./internal/call/options.ts";
-import { toTask } from "./internal/call/work.ts";
 import {
   queuedFunction,
   readLaneOptions,
   readSharedDefaults,
 } from "./internal/queue/queued_function.ts";
-import { type CallOptions, Lane, type LaneOptions, type Permit } from "./lane.ts";
+import { type CallOptions, Lane, type LaneOptions } from "./lane.ts";
 import type { Callable, Promised } from "./types.ts";
 
 const RULES: Rules = {
@@ -87,31 +85,12 @@ export function serialObject<T extends object, const Ignored extends keyof T = n
   const laneOptions = readLaneOptions("serialObject", options, RULES);
   const lane = shared ?? new Lane(laneOptions);
   const defaults = shared && readSharedDefaults(action, laneOptions);
-  return methodProxy(target, ignore, {
-    wrap: ({ fn, conceal, callThrough }) =>
-      queuedFunction(
-        "serialObject",
-        fn,
-        { ...defaults, mapResult: conceal },
-        (receiver, args, own) =>
-          callThrough(receiver, args) ?? lane.run(toTask(fn, target, args), own),
-      ),
-    runLast: (dispose) => runLast(lane, dispose),
-  }) as SerialObject<T, Ignored>;
-}
-
-async function runLast(lane: Lane, dispose: () => unknown): Promise<unknown> {
-  let permit: Permit | undefined;
-  try {
-    permit = await lane.acquire({ priority: -Infinity, waitTimeout: Infinity });
-  } catch (error) {
-    if (error instanceof NestedCallError) throw error;
-    // A lane that is full or was cleared must not leave the target open.
-    await lane.idle();
-  }
-  try {
-    return await dispose();
-  } finally {
-    permit?.release();
-  }
+  return methodProxy(target, ignore, (fn, call) =>
+    queuedFunction(
+      "serialObject",
+      fn,
+      defaults,
+      (receiver, args, own) =>
+        call(receiver, args, (task, hooks) => lane.run(task, own ? { ...own, ...hooks } : hooks)),
+    )) as SerialObject<T, Ignored>;
 }

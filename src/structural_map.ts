@@ -1,3 +1,4 @@
+import { isInstance } from "./internal/host/brand.ts";
 import { allowProxies, unproxy } from "./internal/host/unproxy.ts";
 import { type Entry, KeyTable } from "./internal/matching/key_table.ts";
 
@@ -16,12 +17,19 @@ import { type Entry, KeyTable } from "./internal/matching/key_table.ts";
  * ```
  */
 export class StructuralMap<K, V> {
+  /** Identifies the class across copies of the library. */
+  protected static readonly onelaneBrand: string = "onelane.StructuralMap";
   readonly #table = new KeyTable<V>();
   readonly #entries = new Set<Entry<V>>();
 
   /** Creates an empty map. */
   constructor() {
     allowProxies(this);
+  }
+
+  /** Also accepts an instance from another copy of the library. */
+  static [Symbol.hasInstance](value: unknown): boolean {
+    return isInstance(value, this);
   }
 
   /** The number of entries. */

@@ -22,32 +22,27 @@ export class FlushableQueue {
     return this.#lane.waiting;
   }
 
-  add(fn: Work, options?: CallConfig, mapResult?: CallConfig["mapResult"]): Promise<unknown> {
-    const call: CallConfig = {
-      priority: options?.priority,
-      attempts: options?.attempts,
-      mapResult,
-    };
+  add(fn: Work, options: CallConfig): Promise<unknown> {
     // Following the caller's own promise would hide a failure that the caller ignores.
     const settled = deferred<void>();
-    let attempts = 0;
+    let hasStarted = false;
     let isQueued = false;
 
     const attempt = (outer?: Outer): Promise<unknown> => {
       const start = (): Promise<unknown> => invoke(fn, undefined, [], outer);
-      const result = isQueued ? this.#afterCallers(start) : start();
-      attempts++;
+      hasStarted = true;
       this.#unstarted.delete(settled.promise);
-      result.then(() => settled.resolve(), () => {
-        if (attempts >= (call.attempts ?? 1)) settled.resolve();
-      });
-      return result;
+      return isQueued ? this.#afterCallers(start) : start();
     };
     const task = (): Promise<unknown> => attempt();
     addEntrance(task, takesSignal(fn), attempt);
+    const onCallEnd = (): void => {
+      options.onCallEnd?.();
+      settled.resolve();
+    };
 
-    const outcome = this.#lane.run(task, call);
-    isQueued = attempts === 0;
+    const outcome = this.#lane.run(task, { ...options, onCallEnd } as CallConfig);
+    isQueued = !hasStarted;
     if (isQueued) this.#unstarted.add(settled.promise);
     return this.#convert(outcome);
   }

@@ -7,9 +7,9 @@
 import { methodProxy } from "../internal/call/method_proxy.ts";
 import { warnOfUnknownOptions } from "../internal/call/mistakes.ts";
 import { ARRAY, FUNCTION, readOptions } from "../internal/call/options.ts";
-import { toTask, type Work } from "../internal/call/work.ts";
+import type { Work } from "../internal/call/work.ts";
 import { imitate } from "../internal/call/wrap.ts";
-import { isPlainObject } from "../internal/matching/plain_value.ts";
+import { isBare, isPlainObject } from "../internal/matching/plain_value.ts";
 import { FlushableQueue } from "./flushable_queue.ts";
 
 /** What a call may end with. */
@@ -72,7 +72,7 @@ export type Sequentialised<T, Ignored extends PropertyKey = never> =
 function isQueueOptions(value: unknown): value is QueueOptions {
   if (!isPlainObject(value)) return false;
   // A parsed query string has an empty prototype, and is data whatever its keys.
-  if (Object.getPrototypeOf(value) && !("constructor" in value)) return false;
+  if (isBare(Object.getPrototypeOf(value) ?? Object.prototype)) return false;
   const keys = Reflect.ownKeys(value);
   return keys.length > 0 && keys.every((key) => key === "priority" || key === "attempts");
 }
@@ -118,16 +118,17 @@ export function sequentialise<T extends object, const Ignored extends keyof T = 
     },
     flush: () => queue.flush(),
   };
-  return methodProxy(target, ignore, {
-    wrap: ({ fn, conceal, callThrough }) =>
+  return methodProxy(
+    target,
+    ignore,
+    (fn, call) =>
       imitate(function (this: unknown, ...args: unknown[]) {
         const hasOptions = args.length > fn.length && isQueueOptions(args.at(-1));
-        const own = hasOptions ? args.pop() as QueueOptions : undefined;
-        return callThrough(this, args) ??
-          queue.add(toTask(fn, target, args), toCallOptions(own), conceal);
+        const own = toCallOptions(hasOptions ? args.pop() as QueueOptions : undefined);
+        return call(this, args, (task, hooks) => queue.add(task, { ...own, ...hooks }));
       }, fn),
-    runLast: (dispose) => queue.add(dispose, { priority: -Infinity }),
-  }, { promiseQueue }) as Sequentialised<T, Ignored>;
+    { promiseQueue },
+  ) as Sequentialised<T, Ignored>;
 }
 
 export default sequentialise;

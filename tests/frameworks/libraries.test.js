@@ -10,6 +10,7 @@ import { createServer } from "node:http";
 import { KeyedLane, Lane, latest, serial, singleFlight, StructuralMap, withSignal } from "onelane";
 import { proxy } from "valtio/vanilla";
 import { reactive, ref } from "vue";
+import { NODE_24, output } from "../../scripts/runtimes.js";
 import { deferred, flush, manual } from "../support/control.js";
 
 async function withServer(handler, body) {
@@ -102,5 +103,14 @@ describe("fetch", () => {
       await closed.promise;
       assert(response.bodyUsed);
     });
+  });
+});
+
+describe("native `using`", () => {
+  it("accepts a serialObject in Node 24", () => {
+    const script = `
+      import { serialObject } from "onelane";
+      using view = serialObject({ [Symbol.dispose]: () => console.log("disposed") });`;
+    assertEquals(output(NODE_24, ["--input-type=module", "--eval", script]), "disposed");
   });
 });

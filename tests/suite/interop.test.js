@@ -164,16 +164,37 @@ for (const createView of [serialObject, sequentialise]) {
 }
 
 describe("disposal of a serialObject", () => {
-  it("still happens when the lane refuses it", async () => {
+  it("waits for the real end of every call, at any concurrency", async () => {
     const { work, runs } = manual();
-    const view = serialObject({ work, [asyncDispose]: work }, { maxWaiting: 0 });
+    const controller = new AbortController();
+    const view = serialObject({ work, [asyncDispose]: work }, { concurrency: 3 });
     view.work();
-    track(view[asyncDispose]());
+    track(view.work.with({ signal: controller.signal })());
+    view[asyncDispose]();
+    controller.abort();
+    for (const index of [0, 1]) {
+      await flush();
+      assertEquals(runs.length, 2);
+      runs[index].resolve();
+    }
     await flush();
-    assertEquals(runs.length, 1);
-    runs[0].resolve();
-    await flush();
-    assertEquals(runs.length, 2);
+    assertEquals(runs.length, 3);
+  });
+
+  it("does not wait for others in a shared lane, and holds no slot", async () => {
+    const lane = new Lane();
+    const child = serialObject({ close: () => "closed" }, { lane });
+    const view = serialObject({ [asyncDispose]: () => child.close() }, { lane });
+    const empty = serialObject({ [dispose]: () => "disposed" }, { lane });
+    assertEquals(await view[asyncDispose](), "closed");
+    assertEquals(await lane.run(() => empty[asyncDispose]()), "disposed");
+  });
+
+  it("can be saved and put back", async () => {
+    const view = serialObject({ [asyncDispose]: () => "disposed" });
+    const saved = view[asyncDispose];
+    view[asyncDispose] = saved;
+    assertEquals(await view[asyncDispose](), "disposed");
   });
 });
 

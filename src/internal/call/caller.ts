@@ -13,6 +13,8 @@ export interface CallerOptions extends WaitOptions {
   outer?: Outer | undefined;
   /** Changes a result on its way to the caller, without the delay of a `then`. Must not throw. */
   mapResult?: ((result: unknown) => unknown) | undefined;
+  /** Is called when the call's work has ended, or will never start. Must run no user code. */
+  onCallEnd?: (() => void) | undefined;
 }
 
 export interface CallerListener {
@@ -146,6 +148,7 @@ export class Caller implements SignalWatcher {
     if (this.hasEnded) return;
     this.#advance("ended", ok, outcome);
     this.#presence?.end();
+    this.#options.onCallEnd?.();
   }
 
   /** Lets go of the signals and the timer, which runs user code. An answer does this too. */

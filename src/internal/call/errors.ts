@@ -22,7 +22,7 @@ export class LockLostError extends OnelaneError {
   /** The name of the class. */
   override name = "LockLostError";
   /** Identifies the class across copies of the library. */
-  protected static override readonly brand: string = "onelane.LockLostError";
+  protected static override readonly onelaneBrand: string = "onelane.LockLostError";
 }
 
 /**
@@ -41,7 +41,7 @@ export class LockUnavailableError extends OnelaneError {
   /** The name of the class. */
   override name = "LockUnavailableError";
   /** Identifies the class across copies of the library. */
-  protected static override readonly brand: string = "onelane.LockUnavailableError";
+  protected static override readonly onelaneBrand: string = "onelane.LockUnavailableError";
 }
 
 /**
@@ -60,7 +60,7 @@ export class NestedCallError extends OnelaneError {
   /** The name of the class. */
   override name = "NestedCallError";
   /** Identifies the class across copies of the library. */
-  protected static override readonly brand: string = "onelane.NestedCallError";
+  protected static override readonly onelaneBrand: string = "onelane.NestedCallError";
 }
 
 /**
@@ -79,7 +79,7 @@ export class RunTimeoutError extends OnelaneError {
   /** The name of the class. */
   override name = "RunTimeoutError";
   /** Identifies the class across copies of the library. */
-  protected static override readonly brand: string = "onelane.RunTimeoutError";
+  protected static override readonly onelaneBrand: string = "onelane.RunTimeoutError";
 }
 
 /**
@@ -99,5 +99,5 @@ export class WaitTimeoutError extends OnelaneError {
   /** The name of the class. */
   override name = "WaitTimeoutError";
   /** Identifies the class across copies of the library. */
-  protected static override readonly brand: string = "onelane.WaitTimeoutError";
+  protected static override readonly onelaneBrand: string = "onelane.WaitTimeoutError";
 }

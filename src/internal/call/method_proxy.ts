@@ -1,14 +1,7 @@
 import { disposalSymbol } from "../host/disposal.ts";
 import { check } from "./options.ts";
-import { type Method, QueuedMethods } from "./queued_methods.ts";
+import { QueuedMethods, type WrapMethod } from "./queued_methods.ts";
 import type { Work } from "./work.ts";
-
-export interface MethodQueue {
-  /** What the view shows in place of a method. It is asked once for each. */
-  wrap(method: Method): Work;
-  /** Runs `dispose` after all the calls made so far. */
-  runLast(dispose: Work): Promise<unknown>;
-}
 
 /** The language calls these itself, and expects no promise back. */
 function isProtocol(name: string | symbol): boolean {
@@ -17,33 +10,39 @@ function isProtocol(name: string | symbol): boolean {
 }
 
 /**
- * A view of `target` whose methods go through `queue`. Everything runs on the real target. `extras`
+ * A view of `target` in which `wrap` queues each method. Everything runs on the real target. `extras`
  * are properties that show where the target has none of that name.
  */
 export function methodProxy(
   target: object,
   ignore: readonly PropertyKey[] | undefined,
-  queue: MethodQueue,
+  wrap: WrapMethod,
   extras?: Record<PropertyKey, unknown>,
 ): object {
   check("wrap object", "target", target, ["object function", "an object"]);
   const ignored = new Set(ignore?.map((name) => typeof name === "number" ? `${name}` : name));
   const conceal = (result: unknown): unknown => result === target ? view : result;
-  const methods = new QueuedMethods(target, queue.wrap, conceal);
+  const methods = new QueuedMethods(target, wrap, conceal);
   const direct = memoize((fn) =>
     new Proxy(fn, { apply: (_, __, args) => conceal(Reflect.apply(fn, target, args)) })
   );
-  const disposer = memoize((fn) => () => queue.runLast(() => fn.call(target)));
+  // V8's `using` refuses a Proxy. These inherit from `fn` instead, which keeps a spy's members.
+  const disposeNow = memoize((fn) => Object.setPrototypeOf(() => fn.call(target), fn));
+  const disposeLast = memoize((fn) =>
+    Object.setPrototypeOf(() => methods.afterCalls(() => fn.call(target)), fn)
+  );
 
   function get(name: string | symbol): unknown {
     if (extras && !(name in target) && Object.hasOwn(extras, name)) return extras[name];
     const value = Reflect.get(target, name);
-    if (name === disposalSymbol("asyncDispose") && !ignored.has(name)) {
+    const isAsyncDispose = name === disposalSymbol("asyncDispose");
+    if (isAsyncDispose && !ignored.has(name)) {
       // `await using` would otherwise fall back on the method that cannot wait.
       const dispose = value ?? Reflect.get(target, disposalSymbol("dispose"));
-      if (typeof dispose === "function") return disposer(dispose);
+      if (typeof dispose === "function") return disposeLast(dispose);
     }
     if (typeof value !== "function" || name === "constructor") return value;
+    if (isAsyncDispose || name === disposalSymbol("dispose")) return disposeNow(value);
     return isProtocol(name) || ignored.has(name) ? direct(value) : methods.get(name, value);
   }
 

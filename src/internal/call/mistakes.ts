@@ -5,7 +5,7 @@ import { warnOnce } from "../host/warn.ts";
 import type { Rules } from "./options.ts";
 import type { Work } from "./work.ts";
 
-/** How many letters and pairs of letters of `given` are in `name`, for their length. */
+/** A score that rises with the letters and letter pairs in common, and falls with the lengths. */
 function likeness(given: string, name: string): number {
   let found = 0;
   for (let i = 0; i < given.length; i++) {
@@ -15,9 +15,9 @@ function likeness(given: string, name: string): number {
   return found / (given.length + name.length);
 }
 
-/** `owner` is the function or class that was given the `options`, which are known to be an object. */
+/** `primitive` names what was given the `options`, which are known to be an object. */
 export function warnOfUnknownOptions(
-  owner: string,
+  primitive: string,
   options: object | undefined,
   rules: Rules,
 ): void {
@@ -25,15 +25,18 @@ export function warnOfUnknownOptions(
     if (Object.hasOwn(rules, given)) continue;
     const score = (name: string): number => likeness(given.toLowerCase(), name.toLowerCase());
     const [nearest] = Object.keys(rules).sort((a, b) => score(b) - score(a));
-    warnOnce(`${owner} ignores the option "${given}". The nearest that it has is "${nearest}".`);
+    warnOnce(
+      `${primitive} ignores the option "${given}". The nearest that it has is "${nearest}".`,
+    );
   }
 }
 
-export function warnIfGenerator(owner: string, fn: Work): void {
+export function warnIfGenerator(primitive: string, fn: Work): void {
   if (!/Generator/.test(Object.prototype.toString.call(fn))) return;
   warnOnce(
-    `${owner} takes the generator function "${fn.name}" for ended before its body runs. ` +
-      "Hold a permit from lane.acquire() inside it instead.",
+    `${primitive} was given the generator function "${fn.name}". Its call ends at once, before its ` +
+      "body runs, so hold a permit from lane.acquire() inside it instead.",
+    fn,
   );
 }
 
@@ -45,20 +48,12 @@ function isThenable(value: unknown): boolean {
   }
 }
 
-/** Calls the `key` option of the wrapper of `fn`. */
-export function computeKey(
-  owner: string,
-  fn: Work,
-  key: Work,
-  receiver: unknown,
-  args: unknown[],
-): unknown {
-  const result = key.apply(receiver, args as never[]);
-  if (isThenable(result)) {
-    warnOnce(
-      `The "key" of ${owner}(${fn.name}) returned a promise, which matches no other call's. ` +
-        "Compute the key synchronously.",
-    );
-  }
-  return result;
+/** `result` is what the `key` option returned, in the wrapper of `fn`. */
+export function warnIfPromisedKey(primitive: string, fn: Work, key: Work, result: unknown): void {
+  if (!isThenable(result)) return;
+  warnOnce(
+    `The "key" of ${primitive}(${fn.name}) returned a promise, which matches by identity and not by ` +
+      "its value. Compute the key synchronously.",
+    key,
+  );
 }

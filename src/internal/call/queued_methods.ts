@@ -1,23 +1,28 @@
 // The queued form of each method of one object.
 //
-// A spy or patch reads a queued method from the view, and puts a function that calls it in its
-// place. The replacement is queued like any method, so that call must not wait for a second turn.
+//   const original = view.query;
+//   view.query = function (sql) { return original.call(this, sql); };
+//
+// That is what a spy does. The replacement is queued like any method, so its call of the original
+// must not wait for a second turn.
 
-import { invoke, type Work } from "./work.ts";
+import { type Deferred, deferred } from "../host/deferred.ts";
+import type { CallerOptions } from "./caller.ts";
+import { invoke, toTask, type Work } from "./work.ts";
 
-export interface Method {
-  /** What to call on the target. */
-  readonly fn: Work;
-  /** Swaps a result that is the target for the view. */
-  conceal(result: unknown): unknown;
-  /** Runs the call now, if it comes from this method's replacement. */
-  callThrough(receiver: unknown, args: unknown[]): Promise<unknown> | undefined;
-}
+/** Puts `task` into a lane, with `options` among its call options. */
+export type Submit = (task: () => unknown, options: CallerOptions) => Promise<unknown>;
+
+/** Makes the queued form of `fn`, which hands each of its calls to `call`. */
+export type WrapMethod = (
+  fn: Work,
+  call: (receiver: unknown, args: unknown[], submit: Submit) => Promise<unknown>,
+) => Work;
 
 export class QueuedMethods {
   readonly #target: object;
-  readonly #wrap: (method: Method) => Work;
-  readonly #conceal: Method["conceal"];
+  readonly #wrap: WrapMethod;
+  readonly #callOptions: CallerOptions;
   readonly #queuedForms = new WeakMap<Work, Work>();
   /** The way back, with the name that the method was first read by. */
   readonly #origins = new WeakMap<Work, { name: PropertyKey; fn: Work }>();
@@ -25,15 +30,24 @@ export class QueuedMethods {
   readonly #replacements = new WeakSet<Work>();
   /** The name of the replacement that is on the stack. */
   #calling: PropertyKey | undefined;
+  #unfinishedCalls = 0;
+  #allFinished: Deferred<void> | undefined;
 
-  constructor(target: object, wrap: (method: Method) => Work, conceal: Method["conceal"]) {
+  constructor(target: object, wrap: WrapMethod, mapResult: CallerOptions["mapResult"]) {
     this.#target = target;
     this.#wrap = wrap;
-    this.#conceal = conceal;
+    this.#callOptions = { mapResult, onCallEnd: () => this.#onCallEnd() };
   }
 
   get(name: PropertyKey, fn: Work): Work {
     return this.#queuedForms.get(fn) ?? this.#create(name, fn);
+  }
+
+  /** Runs `work` once no call of these methods is waiting or running, which may be now. */
+  afterCalls(work: () => unknown): Promise<unknown> {
+    if (this.#unfinishedCalls === 0) return invoke(work);
+    this.#allFinished ??= deferred();
+    return this.#allFinished.promise.then(() => this.afterCalls(work));
   }
 
   /** What the target gets when `value` is assigned through the view. */
@@ -48,17 +62,24 @@ export class QueuedMethods {
 
   #create(name: PropertyKey, fn: Work): Work {
     const isReplacement = this.#replacements.has(fn);
-    const queued = this.#wrap({
-      fn: isReplacement ? this.#tracked(name, fn) : fn,
-      conceal: this.#conceal,
-      callThrough: (receiver, args) =>
-        this.#isCalledThrough(name, fn, receiver) ? invoke(fn, this.#target, args) : undefined,
+    const method = isReplacement ? this.#tracked(name, fn) : fn;
+    const queued = this.#wrap(method, (receiver, args, submit) => {
+      if (this.#isCalledThrough(name, fn, receiver)) return invoke(fn, this.#target, args);
+      this.#unfinishedCalls++;
+      return submit(toTask(method, this.#target, args), this.#callOptions);
     });
     // Test runners read a spy back from the object, and expect its members.
     if (isReplacement) Object.setPrototypeOf(queued, fn);
     this.#queuedForms.set(fn, queued);
     this.#origins.set(queued, { name, fn });
     return queued;
+  }
+
+  #onCallEnd(): void {
+    this.#unfinishedCalls--;
+    if (this.#unfinishedCalls > 0) return;
+    this.#allFinished?.resolve();
+    this.#allFinished = undefined;
   }
 
   #tracked(name: PropertyKey, replacement: Work): Work {

@@ -12,11 +12,11 @@ export function imitate<W extends Work>(wrapper: W, fn: Work, length: number = f
 }
 
 /**
- * A function like `fn` that hands its calls to `dispatch`. `owner` is the primitive's name, and
+ * A function like `fn` that hands its calls to `dispatch`. `primitive` is the name for warnings, and
  * `rules` are those of its `.with`.
  */
-export function wrap(owner: string, fn: Work, rules: Rules, dispatch: Dispatch): Work {
-  warnIfGenerator(owner, fn);
+export function wrap(primitive: string, fn: Work, rules: Rules, dispatch: Dispatch): Work {
+  warnIfGenerator(primitive, fn);
 
   function createWrapper(options?: CallerOptions): Work {
     function wrapper(this: unknown, ...args: unknown[]): unknown {
@@ -32,7 +32,7 @@ export function wrap(owner: string, fn: Work, rules: Rules, dispatch: Dispatch):
   return Object.assign(createWrapper(), {
     with(options: CallerOptions): Work {
       const checked = readOptions("make call", options, rules);
-      warnOfUnknownOptions(`${owner}(...).with`, options, rules);
+      warnOfUnknownOptions(`${primitive}(...).with`, options, rules);
       return createWrapper(checked);
     },
   });

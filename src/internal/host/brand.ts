@@ -1,19 +1,19 @@
-/** A class of ours. Its `brand` is the same in every copy of the library that a bundle may hold. */
+/** A class of ours. Its brand is the same in every copy of the library that a bundle may hold. */
 interface Branded {
   readonly prototype: object;
-  readonly brand?: string;
+  readonly onelaneBrand?: string;
 }
 
 /** `instanceof` that also accepts an instance of another copy of `Class`. */
 export function isInstance(value: unknown, Class: object): boolean {
-  const { prototype, brand } = Class as Branded;
+  const { prototype, onelaneBrand: brand } = Class as Branded;
   // A user's subclass inherits the brand, but has no twin in another copy.
-  const hasTwins = Object.hasOwn(Class, "brand");
+  const hasTwins = Object.hasOwn(Class, "onelaneBrand");
   let link = value;
   while (Object(link) === link) {
     link = Object.getPrototypeOf(link);
     if (link === prototype) return true;
-    if (hasTwins && (link?.constructor as Branded | undefined)?.brand === brand) return true;
+    if (hasTwins && (link?.constructor as Branded | undefined)?.onelaneBrand === brand) return true;
   }
   return false;
 }

@@ -17,7 +17,7 @@ export class OnelaneError extends Error {
   /** The name of the class. */
   override name = "OnelaneError";
   /** Identifies the class across copies of the library. */
-  protected static readonly brand: string = "onelane.OnelaneError";
+  protected static readonly onelaneBrand: string = "onelane.OnelaneError";
 
   /** Also accepts an instance from another copy of the library. */
   static override [Symbol.hasInstance](value: unknown): boolean {
@@ -41,5 +41,5 @@ export class RequestEndedError extends OnelaneError {
   /** The name of the class. */
   override name = "RequestEndedError";
   /** Identifies the class across copies of the library. */
-  protected static override readonly brand: string = "onelane.RequestEndedError";
+  protected static override readonly onelaneBrand: string = "onelane.RequestEndedError";
 }

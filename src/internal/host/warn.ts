@@ -3,9 +3,13 @@ const MAX_WARNINGS = 1000;
 
 const given = new Set<string>();
 
-/** For a likely mistake that must not become an error. `message` names the cause and the cure. */
-export function warnOnce(message: string): void {
-  if (given.has(message) || given.size >= MAX_WARNINGS) return;
-  given.add(message);
+/**
+ * For a likely mistake that must not become an error. `message` names the cause and the cure.
+ * The source text of `culprit` tells apart two places that earn the same message.
+ */
+export function warnOnce(message: string, culprit?: unknown): void {
+  const id = `${message}${culprit}`;
+  if (given.has(id) || given.size >= MAX_WARNINGS) return;
+  given.add(id);
   console.warn(`onelane: ${message}`);
 }

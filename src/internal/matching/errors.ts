@@ -16,5 +16,5 @@ export class KeyLimitError extends OnelaneError {
   /** The name of the class. */
   override name = "KeyLimitError";
   /** Identifies the class across copies of the library. */
-  protected static override readonly brand: string = "onelane.KeyLimitError";
+  protected static override readonly onelaneBrand: string = "onelane.KeyLimitError";
 }

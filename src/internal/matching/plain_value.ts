@@ -43,7 +43,7 @@ function classNameOf(prototype: object): string | undefined {
   const own = prototype.constructor;
   if (own?.prototype !== prototype) return isBare(prototype) ? "Object" : undefined;
   // Fake timers put a subclass in the place of the global `Date`.
-  if (prototype === Date.prototype) return "Date";
+  if (prototype === Date.prototype || ("isFake" in own && prototype instanceof Date)) return "Date";
   if (own.name === "Date" && sourceOf(own).includes("[native code]")) return "Date";
   const global = (globalThis as Record<string, unknown>)[own.name];
   if (typeof global !== "function") return undefined;
@@ -53,7 +53,7 @@ function classNameOf(prototype: object): string | undefined {
 }
 
 /** Parsers such as Fastify's use one empty prototype, since that is faster than none. */
-function isBare(prototype: object): boolean {
+export function isBare(prototype: object): boolean {
   return Object.getPrototypeOf(prototype) === null && Reflect.ownKeys(prototype).length === 0;
 }
 

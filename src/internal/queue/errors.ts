@@ -19,7 +19,7 @@ export class LaneClearedError extends OnelaneError {
   /** The name of the class. */
   override name = "LaneClearedError";
   /** Identifies the class across copies of the library. */
-  protected static override readonly brand: string = "onelane.LaneClearedError";
+  protected static override readonly onelaneBrand: string = "onelane.LaneClearedError";
 }
 
 /**
@@ -39,5 +39,5 @@ export class LaneFullError extends OnelaneError {
   /** The name of the class. */
   override name = "LaneFullError";
   /** Identifies the class across copies of the library. */
-  protected static override readonly brand: string = "onelane.LaneFullError";
+  protected static override readonly onelaneBrand: string = "onelane.LaneFullError";
 }

@@ -43,7 +43,7 @@ export const CALL_RULES: Rules = {
 };
 
 /** Wrappers reach a lane through its public `run`, since it may be a subclass or another copy's. */
-const RUN_RULES: Rules = { ...CALL_RULES, outer: OBJECT, mapResult: FUNCTION };
+const RUN_RULES: Rules = { ...CALL_RULES, outer: OBJECT, mapResult: FUNCTION, onCallEnd: FUNCTION };
 
 /** The options that belong to a lane as a whole, and so cannot be set by one of its users. */
 export const LANE_RULES: Rules = {
@@ -74,13 +74,13 @@ export function checkConcurrency(action: string, value: number, { lock }: LaneOp
   check(action, "concurrency", value, rule);
 }
 
-export function readLaneConfig(owner: string, options: LaneOptions | undefined): LaneConfig {
+export function readLaneConfig(primitive: string, options: LaneOptions | undefined): LaneConfig {
   const action = "create lane";
   const defaults = readDefaults(action, options);
   const own = readOptions(action, options, LANE_RULES);
   const { concurrency = 1, maxWaiting = Infinity, lock, rejectNested, waitUntil } = own;
   checkConcurrency(action, concurrency, own);
-  warnOfUnknownOptions(owner, options, ALL_RULES);
+  warnOfUnknownOptions(primitive, options, ALL_RULES);
   if (rejectNested) requireAsyncContext(action);
   const isPlain = !(defaults || lock || rejectNested || waitUntil || host.callsCanVanish);
   return { concurrency, maxWaiting, defaults, isPlain, ...own };

@@ -7,11 +7,11 @@ import type { CallOptions, LaneOptions } from "./lane_options.ts";
 
 /** The options for a wrapper's own lane. `ownRules` are those of the wrapper's other options. */
 export function readLaneOptions(
-  owner: string,
+  primitive: string,
   options: LaneOptions | undefined,
   ownRules: Rules,
 ): LaneOptions {
-  warnOfUnknownOptions(owner, options, { ...ALL_RULES, ...ownRules });
+  warnOfUnknownOptions(primitive, options, { ...ALL_RULES, ...ownRules });
   return readOptions("create lane", options, ALL_RULES);
 }
 
@@ -25,14 +25,14 @@ export function readSharedDefaults(action: string, options: LaneOptions): CallOp
 
 /** A wrapper of `fn` whose calls go to `submit`, with their options laid over `defaults`. */
 export function queuedFunction(
-  owner: string,
+  primitive: string,
   fn: Work,
   defaults: CallConfig | undefined,
   submit: (receiver: unknown, args: unknown[], options?: CallConfig) => Promise<unknown>,
 ): Work {
-  if (!defaults) return wrap(owner, fn, CALL_RULES, submit);
+  if (!defaults) return wrap(primitive, fn, CALL_RULES, submit);
   return wrap(
-    owner,
+    primitive,
     fn,
     CALL_RULES,
     (receiver, args, own) => submit(receiver, args, own ? { ...defaults, ...own } : defaults),

@@ -26,7 +26,8 @@ export function shareCopies(result: unknown, clone: Work, handOut: (copy: Copy) 
   });
   if (!source) return;
   Promise.all(copies).then((made) => {
-    const isUnread = made.length === 0 || (source.locked && !made.includes(result));
-    if (isUnread) return bodyOf(result)!.cancel();
+    // A split locks the source, and gives the original a branch as its new body.
+    const wasSplit = source.locked;
+    if (made.length === 0 || (wasSplit && !made.includes(result))) return bodyOf(result)!.cancel();
   }).catch(() => {});
 }

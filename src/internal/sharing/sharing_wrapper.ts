@@ -2,7 +2,7 @@
 // and run all the user code of a call.
 
 import { Caller, refuse } from "../call/caller.ts";
-import { computeKey, warnOfUnknownOptions } from "../call/mistakes.ts";
+import { warnIfPromisedKey, warnOfUnknownOptions } from "../call/mistakes.ts";
 import { requireAsyncContext } from "../call/nesting.ts";
 import {
   BOOLEAN,
@@ -23,7 +23,7 @@ import type { SharingOptions } from "./sharing_options.ts";
 /** A wrapper's function and checked options. */
 export interface SharingConfig extends SharingOptions {
   /** The name of the primitive. */
-  owner: string;
+  primitive: string;
   fn: Work;
   key?: Work | undefined;
   clone?: Work | undefined;
@@ -47,7 +47,7 @@ export type Enter = (call: Call, caller: Caller | undefined) => Promise<unknown>
 
 /** `ownRules` are those of the options that only this primitive has. */
 export function readSharingConfig<Options extends SharingOptions>(
-  owner: string,
+  primitive: string,
   fn: Work,
   options: Options | undefined,
   ownRules?: Rules,
@@ -63,24 +63,27 @@ export function readSharingConfig<Options extends SharingOptions>(
     ...ownRules,
   };
   const config = readOptions(action, options, rules);
-  warnOfUnknownOptions(owner, options, rules);
+  warnOfUnknownOptions(primitive, options, rules);
   if (config.rejectNested) requireAsyncContext(action);
-  return { ...config, owner, fn };
+  return { ...config, primitive, fn };
 }
 
 export function keyOf(
-  { owner, fn, key }: SharingConfig,
+  { primitive, fn, key }: SharingConfig,
   thisArg: unknown,
   args: unknown[],
 ): unknown {
-  return key && computeKey(owner, fn, key, thisArg, args);
+  if (!key) return undefined;
+  const result = key.apply(thisArg, args as never[]);
+  warnIfPromisedKey(primitive, fn, key, result);
+  return result;
 }
 
 export function sharingWrapper(config: SharingConfig, enter: Enter): Work {
-  const { owner, fn, clone, waitTimeout } = config;
+  const { primitive, fn, clone, waitTimeout } = config;
   const needsOwnPromise = clone || waitTimeout !== undefined || host.callsCanVanish;
 
-  return wrap(owner, fn, WAIT_RULES, (thisArg, args, options) => {
+  return wrap(primitive, fn, WAIT_RULES, (thisArg, args, options) => {
     const caller = options || needsOwnPromise ? new Caller({ waitTimeout, ...options }) : undefined;
     if (caller?.isAnswered) return caller.promise();
     try {

@@ -5,12 +5,13 @@ import { BusyTable } from "./busy_table.ts";
 import { type SharingConfig, sharingWrapper } from "./sharing_wrapper.ts";
 import type { Track } from "./track.ts";
 
-/** Its text may hide the real value, so merging by it could lose a call. */
-function warnOfIdentity({ owner, fn }: SharingConfig, instance: object): undefined {
+/** Leaves `instance` to match by identity: its text may hide the real value, and lose a call. */
+function keepIdentityAndWarn({ primitive, fn, key }: SharingConfig, instance: object): undefined {
   if (jsonValueOf(instance) === undefined) return;
   warnOnce(
-    `The "key" of ${owner}(${fn.name}) returned a class instance, which matches by identity, ` +
+    `The "key" of ${primitive}(${fn.name}) returned a class instance, which matches by identity, ` +
       "so runs for equal ones can overlap. Return its toJSON() or another plain value.",
+    key,
   );
 }
 
@@ -19,7 +20,7 @@ export function trackWrapper(
   config: SharingConfig,
   createTrack: (onIdle: () => void) => Track,
 ): Work {
-  const tracks = new BusyTable(createTrack, (instance) => warnOfIdentity(config, instance));
+  const tracks = new BusyTable(createTrack, (instance) => keepIdentityAndWarn(config, instance));
   const wrapper = sharingWrapper(
     config,
     (call, caller) => tracks.open(call.key).enter(call, caller),

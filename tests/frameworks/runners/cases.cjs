@@ -4,15 +4,18 @@ module.exports = ({ test, expect, mocks, onelane: { serialObject, singleFlight }
     const f = singleFlight(() => new Promise(() => {}));
     const real = new Date(5);
     const before = f(real);
+    let fake;
     mocks.useFakeTimers();
     try {
-      expect(f(new Date(5))).toBe(before);
+      fake = new Date(5);
+      expect(f(fake)).toBe(before);
       expect(f(real)).toBe(before);
       expect(f(new Date())).toBe(f(new Date()));
       expect(f(new Date(6))).not.toBe(before);
     } finally {
       mocks.useRealTimers();
     }
+    expect(f(fake)).toBe(before);
   });
 
   const query = (sql) => Promise.resolve(`rows of ${sql}`);
