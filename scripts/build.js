@@ -1,12 +1,13 @@
-// Builds the npm package into dist/ with tsc.
+// Builds the npm package into dist/ with tsc, as ESM and as CommonJS.
 import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import process from "node:process";
-import { ROOT, run } from "./runtimes.js";
+import { finishBuild, TSC_LAYOUT } from "./npm_package.js";
+import { ROOT, runTool } from "./runtimes.js";
 
 const DIST = `${ROOT}dist/`;
 
 rmSync(DIST, { recursive: true, force: true });
-run(process.execPath, ["node_modules/typescript/bin/tsc", "-p", "tsconfig.build.json"]);
+runTool("typescript", ["-p", "tsconfig.build.json"]);
+runTool("typescript", ["-p", "tsconfig.cjs.json"]);
 
 // tsc leaves ".ts" in the imports of declaration files, which Deno cannot follow.
 for (const name of readdirSync(DIST, { recursive: true })) {
@@ -16,3 +17,4 @@ for (const name of readdirSync(DIST, { recursive: true })) {
     readFileSync(DIST + name, "utf8").replace(/(from "\.[^"]*)\.ts"/g, '$1.js"'),
   );
 }
+finishBuild(ROOT, TSC_LAYOUT);

@@ -1,8 +1,10 @@
 // Builds the npm package into npm/ with dnt. The entry points come from deno.json, the rest from
 // package.json.
 import { build, emptyDir } from "@deno/dnt";
+import { cpSync } from "node:fs";
 import jsr from "../deno.json" with { type: "json" };
 import npm from "../package.json" with { type: "json" };
+import { DNT_LAYOUT, entryFields, finishBuild, writeManifest } from "./npm_package.js";
 
 const FIELDS = [
   "name",
@@ -20,7 +22,7 @@ await emptyDir("npm");
 await build({
   entryPoints: Object.entries(jsr.exports).map(([name, path]) => ({ name, path })),
   outDir: "npm",
-  scriptModule: false,
+  scriptModule: "cjs",
   shims: {},
   polyfills: false,
   test: false,
@@ -31,11 +33,10 @@ await build({
     const manifest = JSON.parse(Deno.readTextFileSync("npm/package.json"));
     // dnt makes the Redis engine a dependency, but it is an optional peer.
     delete manifest.dependencies;
-    // dnt offers the modules to `import` alone, but Node can also `require` them.
-    for (const [name, target] of Object.entries(manifest.exports)) {
-      manifest.exports[name] = target.import.default ?? target.import;
+    writeManifest("npm/package.json", { ...manifest, ...entryFields(DNT_LAYOUT) });
+    finishBuild("npm", DNT_LAYOUT);
+    for (const name of ["README.md", "LICENSE", "docs"]) {
+      cpSync(name, `npm/${name}`, { recursive: true });
     }
-    Deno.writeTextFileSync("npm/package.json", `${JSON.stringify(manifest, null, 2)}\n`);
-    for (const file of ["README.md", "LICENSE"]) Deno.copyFileSync(file, `npm/${file}`);
   },
 });

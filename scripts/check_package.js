@@ -1,23 +1,35 @@
 // Packs a build, installs it outside the checkout, and uses it as a consumer would. The argument is
 // the package's folder: this checkout by default, or `npm` for dnt's build.
-import { cpSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import {
+  accessSync,
+  cpSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import process from "node:process";
-import { BUN, DENO, NODE, NODE_24, ROOT, run, tool } from "./runtimes.js";
+import { buildSync } from "esbuild";
+import { BUN, DENO, NODE, NODE_24, npm, ROOT, run, runTool, toolScript } from "./runtimes.js";
 
 const { devDependencies, exports } = JSON.parse(readFileSync(`${ROOT}package.json`, "utf8"));
 const cwd = mkdtempSync(join(tmpdir(), "onelane-consumer-"));
 const install = (...names) =>
-  run("npm", ["install", "--prefer-offline", "--loglevel=error", ...names], { cwd });
+  npm(["install", "--prefer-offline", "--loglevel=error", ...names], { cwd });
+const tsc = (...args) => runTool("typescript", args, { cwd });
+const consume = (runtime, flags, copies) =>
+  run(runtime, [...flags, "consumer.js", copies, ...Object.keys(exports)], { cwd });
 
 try {
-  run("npm", ["pack", "--loglevel=error", "--pack-destination", cwd], {
+  npm(["pack", "--loglevel=error", "--pack-destination", cwd], {
     cwd: resolve(process.argv[2] ?? ROOT),
   });
   const tarball = join(cwd, readdirSync(cwd)[0]);
-  run(tool("publint"), ["run", tarball, "--strict"]);
-  run(tool("attw"), [tarball, "--profile=esm-only", "--format=table-flipped", "--no-color"]);
+  runTool("publint", ["run", tarball, "--strict"]);
+  runTool("@arethetypeswrong/cli", [tarball, "--format=table-flipped", "--no-color"]);
 
   cpSync(`${ROOT}tests/package`, cwd, { recursive: true });
   cpSync(`${ROOT}tests/support/smoke.js`, join(cwd, "smoke.js"));
@@ -27,20 +39,30 @@ try {
   if (`${installed}` !== "onelane") {
     throw new Error(`The package must come alone, got ${installed}`);
   }
-  run(tool("tsc"), ["-p", "tsconfig.json"], { cwd });
+  accessSync(join(cwd, "node_modules/onelane/docs/primitives.md"));
+
+  // The same program as ESM, and as CommonJS under each of TypeScript's ways to resolve it.
+  cpSync(join(cwd, "types.ts"), join(cwd, "commonjs/types.ts"));
+  tsc("-p", "tsconfig.json");
+  tsc("-p", "commonjs", "--module", "node16");
+  tsc("-p", "commonjs", "--module", "commonjs", "--esModuleInterop");
 
   install(
     ...["ioredis", "pg", "redis-semaphore", "@types/pg"].map((name) =>
       `${name}@${devDependencies[name]}`
     ),
   );
-  run(
-    tool("tsc"),
-    ["--noEmit", "--strict", "--skipLibCheck", "--module", "nodenext", "clients.ts"],
-    { cwd },
-  );
-  for (const runtime of [NODE, NODE_24, BUN]) {
-    run(runtime, ["consumer.js", ...Object.keys(exports)], { cwd });
+  tsc("--noEmit", "--strict", "--skipLibCheck", "--module", "nodenext", "clients.ts");
+  for (const runtime of [NODE, NODE_24, BUN]) consume(runtime, [], "one");
+  consume(DENO, ["run", "-A", "--no-config", "--node-modules-dir=manual"], "one");
+  consume(NODE_24, ["--no-experimental-require-module"], "two");
+  for (const node of [NODE, NODE_24]) {
+    run(node, [toolScript("jest")], { cwd: join(cwd, "commonjs") });
+  }
+  for (const platform of ["browser", "node"]) {
+    const outfile = join(cwd, "bundle.cjs");
+    buildSync({ entryPoints: [join(cwd, "bundled.js")], bundle: true, platform, outfile });
+    run(NODE, [outfile]);
   }
   run(DENO, ["check", "--no-config", "--node-modules-dir=manual", "types.ts"], { cwd });
 } finally {

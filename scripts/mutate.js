@@ -15,7 +15,7 @@ import { DENO, ROOT } from "./runtimes.js";
 
 const REQUIRED_PERCENT = 90;
 const WORKERS = 2;
-const COPIED = ["mod.ts", "src", "tests", "deno.json", "package.json"];
+const COPIED = ["mod.ts", "src", "tests", "bench", "scripts", "deno.json", "package.json"];
 const TEST_FLAGS = ["--no-check", "--fail-fast", "--v8-flags=--max-old-space-size=1024"];
 
 /** Ends each instrumented file. Every process of a test notes how often it reached each mutant. */

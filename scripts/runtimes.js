@@ -1,15 +1,17 @@
 import { spawnSync } from "node:child_process";
+import { readFileSync } from "node:fs";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
 
 export const ROOT = fileURLToPath(new URL("..", import.meta.url));
 
-/** A program from the development dependencies. */
-export const tool = (name) => `${ROOT}node_modules/.bin/${name}`;
+// Programs are named by their real files: on Windows, those in node_modules/.bin need a shell.
+const EXE = process.platform === "win32" ? ".exe" : "";
 
-export const DENO = tool("deno");
-export const BUN = tool("bun");
-export const NODE_24 = `${ROOT}node_modules/node24/bin/node`;
+export const DENO = `${ROOT}node_modules/deno/deno${EXE}`;
+/** Bun's package uses this name on every system. */
+export const BUN = `${ROOT}node_modules/bun/bin/bun.exe`;
+export const NODE_24 = `${ROOT}node_modules/node24/bin/node${EXE}`;
 /** The machine's own Node, which is 20 in CI. Inside an npm script, plain `node` is `NODE_24`. */
 export const NODE = process.env.npm_node_execpath ?? process.execPath;
 
@@ -31,3 +33,21 @@ export function run(program, args, options) {
 
 export const output = (program, args, options) =>
   run(program, args, { stdio: ["ignore", "pipe", "inherit"], ...options }).trim();
+
+/** The script of a development dependency's first command. */
+export function toolScript(name) {
+  const folder = `${ROOT}node_modules/${name}/`;
+  const { bin } = JSON.parse(readFileSync(`${folder}package.json`, "utf8"));
+  return folder + (typeof bin === "string" ? bin : Object.values(bin)[0]);
+}
+
+export const runTool = (name, args, options) =>
+  run(process.execPath, [toolScript(name), ...args], options);
+
+/** Runs the npm that started this script. Failing that, the one on the `PATH`, except on Windows. */
+export function npm(args, options) {
+  const script = process.env.npm_execpath;
+  return script?.endsWith("npm-cli.js")
+    ? run(NODE, [script, ...args], options)
+    : run("npm", args, options);
+}

@@ -5,8 +5,10 @@ import { DENO_TEST, SERVER_DOCS } from "./deno_test.js";
 import { BUN, DENO, NODE, NODE_24, output, ROOT, run } from "./runtimes.js";
 
 const filesIn = (folder) =>
-  readdirSync(ROOT + folder, { recursive: true }).map((name) => `${folder}/${name}`);
-const build = () => run("npm", ["run", "--silent", "prepare"]);
+  readdirSync(ROOT + folder, { recursive: true }).map((name) =>
+    `${folder}/${name.replaceAll("\\", "/")}`
+  );
+const build = () => run(NODE, ["scripts/build.js"]);
 
 function nodeTest(node, folder) {
   const files = filesIn(folder).filter((name) => name.includes(".test."));
@@ -17,6 +19,11 @@ function nodeTest(node, folder) {
     "--test-reporter=spec",
     ...files,
   ]);
+}
+
+function testBuild(folder) {
+  build();
+  nodeTest(NODE, folder);
 }
 
 const GROUPS = {
@@ -30,15 +37,17 @@ const GROUPS = {
       "--preload=./tests/bindings/bun_preload.js",
       "./tests/suite",
     ]),
-  edge: () => (build(), nodeTest(NODE, "tests/edge")),
-  browser: () => (build(), nodeTest(NODE, "tests/browser")),
-  servers: () => (build(), nodeTest(NODE, "tests/servers")),
+  edge: () => testBuild("tests/edge"),
+  browser: () => testBuild("tests/browser"),
+  servers: () => testBuild("tests/servers"),
+  frameworks: () => testBuild("tests/frameworks"),
   docs() {
     build();
-    const files = ["docs", "src"].flatMap(filesIn).filter((name) =>
-      /\.(md|ts)$/.test(name) && !SERVER_DOCS.includes(name)
+    run(NODE, ["scripts/doc_examples.js"]);
+    const sources = filesIn("src").filter((name) =>
+      name.endsWith(".ts") && !SERVER_DOCS.includes(name)
     );
-    run(DENO, [...DENO_TEST, "--doc", "README.md", ...files]);
+    run(DENO, [...DENO_TEST, "--doc", ...sources]);
     run(NODE, ["examples/worker/run.js"]);
     run(DENO, ["task", "demo"]);
   },

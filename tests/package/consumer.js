@@ -1,4 +1,5 @@
-// Uses each entry point that is named on the command line, through `import` and `require`.
+// Uses each entry point that is named on the command line, through `import` and `require`. The
+// first argument says how many copies of the package these must give: "one" or "two".
 import assert from "node:assert/strict";
 import { createRequire } from "node:module";
 import process from "node:process";
@@ -33,17 +34,18 @@ const USES = {
     assertRefused(postgresLock({ connect: refuse, options: {} }, "a")),
 };
 
-const entryPoints = process.argv.slice(2);
+const [copies, ...entryPoints] = process.argv.slice(2);
 assert.deepEqual(entryPoints, Object.keys(USES));
 for (const entryPoint of entryPoints) {
   const specifier = `onelane${entryPoint.slice(1)}`;
   const [imported, required] = [await import(specifier), require(specifier)];
   await USES[entryPoint](imported);
   await USES[entryPoint](required);
-  if (/sequentialise|serialize-async/.test(entryPoint)) assert.equal(required, imported.default);
+  if (/sequentialise|serialize-async/.test(entryPoint)) assert.equal(required, required.default);
+  for (const name of Object.keys(imported).filter((name) => name !== "module.exports")) {
+    assert.equal(typeof required[name], typeof imported[name], `${specifier}: ${name}`);
+    assert.equal(required[name] === imported[name], copies === "one", `${specifier}: ${name}`);
+  }
 }
-console.log(
-  `${entryPoints.length} entry points work on ${
-    globalThis.Bun ? "Bun" : `Node ${process.version}`
-  }`,
-);
+const runtime = globalThis.Bun ? "Bun" : globalThis.Deno ? "Deno" : `Node ${process.version}`;
+console.log(`${entryPoints.length} entry points work on ${runtime} (copies: ${copies})`);

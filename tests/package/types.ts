@@ -82,11 +82,11 @@ is<string>()(database.toString());
 is<Promise<void> | undefined>()(database.close?.());
 is<Promise<number>>()(database.count.with({ priority: 1 })());
 is<Promise<string[]>>()(database.query("row"));
-is<Promise<number>>()((await database.chain()).count());
+database.chain().then((chained) => is<Promise<number>>()(chained.count()));
 is<Promise<number | undefined>>()(serialObject(new Map<string, number>()).get("a"));
 
 is<Promise<number>>()(new KeyedLane<string>().run("a", () => Promise.resolve(1)));
-is<void>()((await new Lane().acquire()).release());
+new Lane().acquire().then((permit) => is<void>()(permit.release()));
 is<Promise<number>>()(series(1, [(n, next) => next(n + 1)]));
 
 is<Promise<number[]>>()(seq(generic)(1));
