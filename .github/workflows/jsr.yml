@@ -1,5 +1,5 @@
-# The JSR route: the suite on the real @std, the dnt build, and publishing when a version is tagged.
-name: JSR route
+# Both routes on Linux, macOS and Windows, the dnt build, and publishing when a version is tagged.
+name: Check and publish
 
 on:
   push:
@@ -11,6 +11,39 @@ permissions:
   contents: read
 
 jobs:
+  deno-alone:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [ubuntu-latest, macos-latest, windows-latest]
+    runs-on: ${{ matrix.os }}
+    steps:
+      - uses: actions/checkout@v4
+      - uses: denoland/setup-deno@v2
+      - run: deno task demo
+      - run: deno task test
+      - run: deno task model 5000
+      - run: deno task soak 300000
+      - name: The benchmarks load
+        run: deno task bench --no-run
+
+  npm-alone:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [ubuntu-latest, macos-latest, windows-latest]
+    runs-on: ${{ matrix.os }}
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 20
+      - run: npm ci
+      - run: npm start
+      - run: npm test
+      - run: npm run test:frameworks
+      - run: npm run check:package
+
   check:
     runs-on: ubuntu-latest
     steps:
@@ -20,7 +53,6 @@ jobs:
         with:
           node-version: 20
       - run: npm ci
-      - run: deno task test
       - run: deno task build:npm
       - run: npm run check:package -- npm
       - uses: actions/upload-artifact@v4
@@ -32,7 +64,7 @@ jobs:
 
   publish:
     if: startsWith(github.ref, 'refs/tags/v')
-    needs: check
+    needs: [deno-alone, npm-alone, check]
     runs-on: ubuntu-latest
     permissions:
       contents: read

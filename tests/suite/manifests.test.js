@@ -1,22 +1,49 @@
-import { assertEquals } from "@std/assert";
+import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
-import { readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
+import { entryFields, TSC_LAYOUT } from "../../scripts/npm_package.js";
 
-const read = (name) => JSON.parse(readFileSync(new URL(`../../${name}`, import.meta.url), "utf8"));
+const ROOT = new URL("../../", import.meta.url);
+const text = (name) => readFileSync(new URL(name, ROOT), "utf8");
+const read = (name) => JSON.parse(text(name));
+const sourcesIn = (folder) =>
+  readdirSync(new URL(folder, ROOT), { recursive: true })
+    .filter((name) => /\.[jt]s$/.test(name))
+    .map((name) => text(`${folder}/${name}`));
+
+const jsr = read("deno.json");
+const npm = read("package.json");
 
 describe("deno.json and package.json", () => {
-  it("agree on name, version, licence, entry points and the Redis engine", () => {
-    const [jsr, npm] = [read("deno.json"), read("package.json")];
-    const built = ([name, path]) => [name, path.replace(/^\.\/(.*)\.ts$/, "./dist/$1.js")];
+  it("agree on name, version and licence", () => {
     assertEquals([jsr.name, jsr.version, jsr.license], [
       `@onelane/${npm.name}`,
       npm.version,
       npm.license,
     ]);
-    assertEquals(Object.entries(jsr.exports).map(built), Object.entries(npm.exports));
-    assertEquals(
-      jsr.imports["redis-semaphore"],
-      `npm:redis-semaphore@${npm.peerDependencies["redis-semaphore"]}`,
-    );
+  });
+
+  it("agree on the entry points, as `npm run write:exports` leaves them", () => {
+    for (const [field, expected] of Object.entries(entryFields(TSC_LAYOUT))) {
+      // As text, because the order of conditions counts.
+      assertEquals(JSON.stringify(npm[field], null, 2), JSON.stringify(expected, null, 2));
+    }
+  });
+
+  it("agree with each other and the bindings on the versions of npm packages", () => {
+    const ranges = { ...npm.devDependencies, ...npm.peerDependencies };
+    const { scopes } = read("tests/bindings/import_map.json");
+    for (const [name, target] of [jsr.imports, ...Object.values(scopes)].flatMap(Object.entries)) {
+      if (target.startsWith("npm:")) assertEquals(target, `npm:${name}@${ranges[name]}`);
+    }
+  });
+
+  it("give Deno every package that the suite and the benchmarks import", () => {
+    const bare = /^import (?:[^";]* from )?"(?!\.|node:|onelane)((?:@[^/]+\/)?[^/"]+)/gm;
+    const folders = ["bench", "tests/fixtures", "tests/model", "tests/suite"];
+    const packages = folders.flatMap(sourcesIn)
+      .flatMap((source) => Array.from(source.matchAll(bare), ([, name]) => name));
+    assert(packages.includes("fast-check"));
+    assertEquals(packages.filter((name) => !(name in jsr.imports)), []);
   });
 });
