@@ -10,8 +10,10 @@ import { build } from "esbuild";
 /**
  * Serves a Worker module in workerd on loopback, without `nodejs_compat`. "onelane" resolves to the
  * built package. Its `fetch` reaches the loopback port `upstream`, if given, and nothing else.
+ * Each class named in `objects` is a Durable Object, bound under its own name.
  */
-export async function startWorker(entry, { upstream } = {}) {
+export async function startWorker(entry, options = {}) {
+  const { upstream, date = "2026-01-01", flags = [], objects = [] } = options;
   const folder = mkdtempSync(join(tmpdir(), "onelane-workerd-"));
   await build({
     entryPoints: [fileURLToPath(entry)],
@@ -23,6 +25,8 @@ export async function startWorker(entry, { upstream } = {}) {
   const outbound = upstream
     ? `external = (address = "127.0.0.1:${upstream}", http = ())`
     : "network = (allow = [])";
+  const namespaces = objects.map((name) => `(className = "${name}", uniqueKey = "${name}")`);
+  const bindings = objects.map((name) => `(name = "${name}", durableObjectNamespace = "${name}")`);
   writeFileSync(
     join(folder, "config.capnp"),
     `using Workerd = import "/workerd/workerd.capnp";
@@ -30,7 +34,11 @@ export async function startWorker(entry, { upstream } = {}) {
       services = [
         (name = "main", worker = (
           modules = [(name = "worker.js", esModule = embed "worker.js")],
-          compatibilityDate = "2026-01-01",
+          compatibilityDate = "${date}",
+          compatibilityFlags = ${JSON.stringify(flags)},
+          durableObjectNamespaces = [${namespaces}],
+          durableObjectStorage = (inMemory = void),
+          bindings = [${bindings}],
           globalOutbound = "outbound",
         )),
         (name = "outbound", ${outbound}),
@@ -53,6 +61,7 @@ export async function startWorker(entry, { upstream } = {}) {
   ]);
   return {
     port: JSON.parse(message).port,
+    pid: child.pid,
     stop: () => (child.kill("SIGKILL"), exited),
   };
 }
