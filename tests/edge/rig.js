@@ -3,8 +3,12 @@ import { createServer, request as httpRequest } from "node:http";
 import { startWorker } from "../../scripts/workerd.js";
 import { deferred } from "../support/control.js";
 
+export const QUEUES = ["lane", "permit", "keyed", "serial", "serialObject"];
+export const ALL = [...QUEUES, "singleFlight", "coalesce", "latest"];
+export const texts = (calls) => Promise.all(calls.map((call) => call.text));
+
 /** Runs `body` against a fresh workerd, whose `run/…` and `leave/…` steps wait to be opened. */
-export const withWorker = (body) => async () => {
+export const withWorker = (body, compatibility) => async () => {
   const events = [];
   const latches = new Map();
   const latch = (name) => latches.get(name) ?? latches.set(name, deferred()).get(name);
@@ -18,6 +22,8 @@ export const withWorker = (body) => async () => {
   await once(server.listen(0, "127.0.0.1"), "listening");
   const worker = await startWorker(new URL("worker.js", import.meta.url), {
     upstream: server.address().port,
+    objects: ["Room"],
+    ...compatibility,
   });
 
   function send(route, query = {}) {

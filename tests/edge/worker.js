@@ -55,6 +55,38 @@ const WRAPPERS = {
   full: { serial: serial(work, { maxWaiting: 0 }) },
 };
 
+const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+
+/** Makes `count` calls wait, each from a microtask of its own, and then uses a timer. */
+async function crowd(count) {
+  const lane = new Lane();
+  const permit = await lane.acquire();
+  const calls = [];
+  for (let i = 0; i < count; i++) {
+    calls.push(lane.run(() => {}));
+    await null;
+  }
+  await pause(1);
+  permit.release();
+  return `${(await Promise.all(calls)).length}`;
+}
+
+/** A Durable Object. Its wrappers are its own, unless the query names a set. */
+export class Room {
+  #wrappers = create();
+
+  constructor(state) {
+    this.state = state;
+  }
+
+  async fetch(request) {
+    if (request.url.includes("/reset")) this.state.abort();
+    if (!request.url.includes("/block")) return serve(request, this.#wrappers);
+    await this.state.blockConcurrencyWhile(() => pause(6000));
+    return new Response("unblocked");
+  }
+}
+
 const probed = new Lane();
 const atModuleScope = await Promise.all([1, 2].map(serial((n) => n)));
 
@@ -73,6 +105,7 @@ const ROUTES = {
     await report(`arrived/${id}`);
     return idle.then(() => "idle");
   },
+  crowd: (_, { count }) => crowd(count),
   tryAcquire: () => `${!!probed.tryAcquire()}`,
   moduleScope: () => atModuleScope.join(),
   async backlog() {
@@ -90,13 +123,18 @@ const ROUTES = {
   },
 };
 
+async function serve(request, wrappers) {
+  const url = new URL(request.url);
+  const query = Object.fromEntries(url.searchParams);
+  const wrapper = (WRAPPERS[query.set] ?? wrappers)[query.kind];
+  // The body is read before an early return, after which the runtime may drop it.
+  const own = query.early ? new Response(await request.text()) : request;
+  return new Response(await ROUTES[url.pathname.slice(1)](own, { ...query, wrapper }));
+}
+
 export default {
-  async fetch(request) {
-    const url = new URL(request.url);
-    const query = Object.fromEntries(url.searchParams);
-    const wrapper = WRAPPERS[query.set ?? "plain"][query.kind];
-    // The body is read before an early return, after which the runtime may drop it.
-    const own = query.early ? new Response(await request.text()) : request;
-    return new Response(await ROUTES[url.pathname.slice(1)](own, { ...query, wrapper }));
+  fetch(request, { Room }) {
+    const room = new URL(request.url).searchParams.get("room");
+    return room ? Room.get(Room.idFromName(room)).fetch(request) : serve(request, WRAPPERS.plain);
   },
 };

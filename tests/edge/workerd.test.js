@@ -1,10 +1,6 @@
 import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
-import { withWorker } from "./rig.js";
-
-const QUEUES = ["lane", "permit", "keyed", "serial", "serialObject"];
-const ALL = [...QUEUES, "singleFlight", "coalesce", "latest"];
-const texts = (calls) => Promise.all(calls.map((call) => call.text));
+import { ALL, QUEUES, texts, withWorker } from "./rig.js";
 
 /** The two ways in which a request ends before its work: the query for it, and how to end it. */
 const ENDINGS = {

@@ -1,7 +1,8 @@
 // The Workers host under fake time. tests/edge checks it against the real runtime.
 import { assert, assertEquals, assertStrictEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
-import { isWorkers, workersHost } from "../../src/internal/host/workers.ts";
+import { isWorkers } from "../../src/internal/host/workerd.ts";
+import { workersHost } from "../../src/internal/host/workers.ts";
 import { deferred, flush, track, withFakeTime } from "../support/control.js";
 
 const HEARTBEAT = 100;
@@ -16,6 +17,25 @@ function withGlobal(name, value, action) {
     if (original) Object.defineProperty(globalThis, name, original);
     else delete globalThis[name];
   }
+}
+
+let currentRequest;
+
+/** Only the request that made a socket may read it. */
+function WebSocketPair() {
+  const owner = currentRequest;
+  return [{
+    get readyState() {
+      if (owner !== currentRequest) throw new Error("Cannot perform I/O for a different request");
+      return 1;
+    },
+  }];
+}
+
+/** Starts a presence in `request`, or in a new one. */
+function keepAlive(options, checkUp, request = {}) {
+  currentRequest = request;
+  return withGlobal("WebSocketPair", WebSocketPair, () => workersHost.keepAlive(options, checkUp));
 }
 
 /** Work in a request of its own, which can lose its timers, and can be reported as ended. */
@@ -34,7 +54,7 @@ async function startWork() {
     work.fallSilent = () => clearInterval(timer);
     return timer;
   }
-  work.presence = withGlobal("setInterval", droppable, () => workersHost.keepAlive({ waitUntil }));
+  work.presence = withGlobal("setInterval", droppable, () => keepAlive({ waitUntil }));
   await flush();
   return work;
 }
@@ -42,12 +62,27 @@ async function startWork() {
 /** A caller in a request of its own. `seen` has the status of `other` at each check-up. */
 async function watch(other, options = {}) {
   const seen = [];
-  const presence = workersHost.keepAlive(options, (statusOf) => seen.push(statusOf(other)));
+  const presence = keepAlive(options, (statusOf) => seen.push(statusOf(other)));
   await flush();
   return { seen, presence };
 }
 
-const itWithTime = (name, body) => it(name, withFakeTime(body));
+/** A test under fake time, in which `tick` also moves the date, a heartbeat at a time. */
+function itWithTime(name, body) {
+  const test = withFakeTime((time) => {
+    const { now } = Date;
+    let date = 0;
+    function tick(ms) {
+      for (let passed = 0; passed < ms; passed += HEARTBEAT) {
+        date += HEARTBEAT;
+        time.tick(HEARTBEAT);
+      }
+    }
+    Date.now = () => date;
+    return body({ tick, next: () => time.next() }).finally(() => Date.now = now);
+  });
+  it(name, test);
+}
 
 describe("the Workers host", () => {
   it("is chosen by the user agent", () => {
@@ -55,6 +90,14 @@ describe("the Workers host", () => {
     const chosen = navigators.map((navigator) => withGlobal("navigator", navigator, isWorkers));
     assertEquals(chosen, [true, false, false]);
     assert(workersHost.callsCanVanish);
+  });
+
+  it("is chosen without a navigator, but not for a polyfill", () => {
+    const chosenWith = (name, value) =>
+      withGlobal("navigator", undefined, () => withGlobal(name, value, isWorkers));
+    assert(chosenWith("Cloudflare", { compatibilityFlags: {} }));
+    assert(!chosenWith("Cloudflare", class {}) && !chosenWith("WebSocketPair", WebSocketPair));
+    assert(!isWorkers());
   });
 
   itWithTime("checks up once soon, then at each heartbeat, until the end", async (time) => {
@@ -76,20 +119,23 @@ describe("the Workers host", () => {
     assertEquals(over.state, "resolved");
   });
 
-  itWithTime("sets one timer for a burst of calls, and keeps it for the last", async (time) => {
-    const checkUps = [0, 0];
-    const [first, second] = [0, 1].map((i) => workersHost.keepAlive({}, () => checkUps[i]++));
-    await flush();
-    time.next();
-    assertEquals(checkUps, [2, 2]);
-    first.end();
-    await flush();
-    time.next();
-    assertEquals(checkUps, [2, 3]);
-    second.end();
-    await flush();
-    assertEquals(time.next(), false);
-  });
+  itWithTime(
+    "sets one timer for the calls of a request, and keeps it for the last",
+    async (time) => {
+      const checkUps = [0, 0];
+      const [first, second] = [0, 1].map((i) => keepAlive({}, () => checkUps[i]++, "shared"));
+      await flush();
+      time.next();
+      assertEquals(checkUps, [2, 2]);
+      first.end();
+      await flush();
+      time.next();
+      assertEquals(checkUps, [2, 3]);
+      second.end();
+      await flush();
+      assertEquals(time.next(), false);
+    },
+  );
 
   itWithTime("never suspects slow work whose request lives", async (time) => {
     const work = await startWork();
@@ -119,6 +165,43 @@ describe("the Workers host", () => {
     assertEquals(seen.at(-1), "alive");
   });
 
+  itWithTime("counts silence only while someone watches, across watchers", async (time) => {
+    const work = await startWork();
+    await watch(undefined);
+    work.fallSilent();
+    time.tick(100 * HEARTBEAT);
+    const verdicts = [];
+    for (let i = 0; i < 3; i++) {
+      const { seen, presence } = await watch(work.presence, { stallTimeout: 400 });
+      time.tick(2 * HEARTBEAT);
+      presence.end();
+      await flush();
+      verdicts.push(seen.at(-1));
+    }
+    assertEquals(verdicts, ["alive", "alive", "silent"]);
+  });
+
+  itWithTime("checks up less often under load, and suspects nobody for it", async (time) => {
+    const work = await startWork();
+    const seen = [];
+    const checkUp = (statusOf) => seen.push(statusOf(work.presence));
+    const crowd = Array.from({ length: 1000 }, () => keepAlive({ stallTimeout: 100 }, checkUp));
+    const { seen: seenByLast } = await watch(work.presence);
+    time.tick(5000);
+    const before = seen.length;
+    time.tick(10_000);
+    assert(seen.length - before < 6000, `${seen.length - before} check-ups`);
+    assertEquals(new Set(seen), new Set(["alive"]));
+
+    crowd.forEach((presence) => presence.end());
+    time.tick(2000);
+    await flush();
+    time.tick(5000);
+    seenByLast.length = 0;
+    time.tick(10 * HEARTBEAT);
+    assertEquals(seenByLast.length, 10);
+  });
+
   itWithTime("hears at once that a request has ended, and asks only once", async (time) => {
     const work = await startWork();
     const { seen } = await watch(work.presence);
@@ -134,13 +217,14 @@ describe("the Workers host", () => {
     function refuse() {
       throw new Error("Disallowed operation called within global scope");
     }
-    const presence = withGlobal("setInterval", refuse, () => workersHost.keepAlive({}));
+    const presence = withGlobal("setInterval", refuse, () => keepAlive({}));
     const { seen } = await watch(presence, { stallTimeout: 0 });
     time.tick(10 * HEARTBEAT);
     assertEquals(seen, Array(11).fill("alive"));
   });
 
   it("fires a signal only after abort has returned, with the reason", async () => {
+    currentRequest = {};
     const { signal, abort } = workersHost.createAborter();
     const reason = new Error("stop");
     abort(reason);

@@ -1,7 +1,7 @@
 import type { Settle } from "../host/deferred.ts";
 import type { EdgeOptions } from "../host/edge_options.ts";
 import { host } from "../host/host.ts";
-import type { CheckUp, Presence } from "../host/presence.ts";
+import { type CheckUp, type Presence, settleIn } from "../host/presence.ts";
 import { startTimer, type StopTimer } from "../host/timer.ts";
 import { WaitTimeoutError } from "./errors.ts";
 import { abortReason, type SignalWatcher, unwatchSignal, watchSignal } from "./signals.ts";
@@ -180,7 +180,7 @@ export class Caller implements SignalWatcher {
     this.#resolve = undefined;
     this.#reject = undefined;
     this.#outcome = undefined;
-    settle(outcome);
+    settleIn(this.#presence, settle, outcome);
   }
 }
 

@@ -11,7 +11,7 @@ export interface EdgeOptions {
    * In Cloudflare Workers, the milliseconds to keep waiting for a request that shows no sign of
    * life but that the runtime has not reported as ended. Slow work is not affected.
    *
-   * @default {5000}
+   * @default {5000, or 35000 where the runtime is known to report ended requests}
    */
   stallTimeout?: number | undefined;
 }

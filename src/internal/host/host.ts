@@ -1,5 +1,6 @@
 import { type Host, ordinaryHost } from "./presence.ts";
-import { isWorkers, workersHost } from "./workers.ts";
+import { isWorkers } from "./workerd.ts";
+import { workersHost } from "./workers.ts";
 
 export let host: Host = isWorkers() ? workersHost : ordinaryHost;
 

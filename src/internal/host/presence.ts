@@ -4,10 +4,23 @@
 import { deferred } from "./deferred.ts";
 import type { EdgeOptions } from "./edge_options.ts";
 import { RequestEndedError } from "./errors.ts";
+import { routesPromises } from "./workerd.ts";
 
 /** Stands for some waiting or work, in the place where it happens, until it is ended. */
 export interface Presence {
   end(): void;
+  /** Calls `settle` so that the promise it settles resumes in that place. Use `settleIn`. */
+  deliver?(settle: () => void): void;
+}
+
+/** Settles a promise that was made where `presence` is, from anywhere. It may happen later. */
+export function settleIn<T>(
+  presence: Presence | undefined,
+  settle: (outcome: T) => void,
+  outcome: T,
+): void {
+  if (presence?.deliver) presence.deliver(() => settle(outcome));
+  else settle(outcome);
 }
 
 /** `"gone"` is certain: that code can never go on. `"silent"` is only a suspicion. */
@@ -56,8 +69,9 @@ export const ordinaryHost: Host = {
 
 /** For a call that depends on work which is gone or silent. */
 export function vanishedError(): Error {
+  const flagAdvice = routesPromises() ? "" : ', and set "handle_cross_request_promise_resolution"';
   return new RequestEndedError(
     'Cannot finish call: the request running the work has ended, or was silent for "stallTimeout"' +
-      '; pass the "waitUntil" option to keep it alive',
+      `; pass the "waitUntil" option to keep it alive${flagAdvice}`,
   );
 }

@@ -1,10 +1,13 @@
 // The host for Cloudflare Workers, where one isolate serves many requests:
 // - a request that has no timer or I/O of its own pending is cancelled as hung;
 // - when a request ends, its timers, I/O and promise continuations are dropped without notice;
-// - following a promise whose request has ended rejects, in recent versions of the runtime.
+// - following a promise whose request has ended rejects, in recent versions of the runtime;
+// - before compatibility date 2024-10-14, a promise resumes in the request that settles it.
+// A Durable Object counts as one long request.
 
 import { deferred } from "./deferred.ts";
 import type { EdgeOptions } from "./edge_options.ts";
+import { Heartbeat } from "./heartbeat.ts";
 import {
   type Aborter,
   type CheckUp,
@@ -13,29 +16,10 @@ import {
   type Presence,
   type Status,
 } from "./presence.ts";
+import { reportsEndedRequests } from "./workerd.ts";
 
-const HEARTBEAT_MS = 100;
-
-/** Milliseconds counted in heartbeats, so that a blocked thread makes nobody look silent. */
-let clock = 0;
-
-/** The timer of the current synchronous burst of calls: a request may set only 10,000 timers. */
-let burst: { beats: Set<() => void>; timer: ReturnType<typeof setInterval> } | undefined;
-
-/** Calls `beat` from a timer of the current request, until `over` resolves. */
-function startHeartbeat(beat: () => void, over: Promise<void>): void {
-  if (!burst) {
-    const beats = new Set<() => void>();
-    burst = { beats, timer: setInterval(() => beats.forEach((each) => each()), HEARTBEAT_MS) };
-    queueMicrotask(() => burst = undefined);
-  }
-  const { beats, timer } = burst;
-  beats.add(beat);
-  over.then(() => {
-    beats.delete(beat);
-    if (!beats.size) clearInterval(timer);
-  });
-}
+/** Where ends are reported, silent work lives: `blockConcurrencyWhile` can hold it up for 30 s. */
+const defaultStallTimeout = (): number => reportsEndedRequests() ? 35_000 : 5000;
 
 class RequestPresence implements Presence {
   readonly #over = deferred<void>();
@@ -43,17 +27,16 @@ class RequestPresence implements Presence {
   readonly #followed = new WeakSet<RequestPresence>();
   readonly #stallTimeout: number;
   readonly #checkUp: CheckUp | undefined;
-  /** The clock at the last heartbeat. Work that began outside any request never falls silent. */
-  #lastBeat = Infinity;
+  /** Work that began outside any request has none, and never falls silent. */
+  readonly #heartbeat: Heartbeat | undefined;
   #isGone = false;
 
   constructor(options: EdgeOptions, checkUp: CheckUp | undefined) {
-    this.#stallTimeout = options.stallTimeout ?? 5000;
+    this.#stallTimeout = options.stallTimeout ?? defaultStallTimeout();
     this.#checkUp = checkUp;
     extendLife(options, this.#over.promise);
     try {
-      startHeartbeat(() => this.#beat(), this.#over.promise);
-      this.#lastBeat = clock;
+      this.#heartbeat = Heartbeat.listen(() => this.#look(), this.#over.promise);
       queueMicrotask(() => this.#look());
     } catch {
       // Timers are refused at module scope, where there is no request to keep alive.
@@ -61,13 +44,11 @@ class RequestPresence implements Presence {
   }
 
   end(): void {
-    this.#over.resolve();
+    this.deliver(this.#over.resolve);
   }
 
-  #beat(): void {
-    clock = Math.max(clock, this.#lastBeat + HEARTBEAT_MS);
-    this.#lastBeat = clock;
-    this.#look();
+  deliver(settle: () => void): void {
+    deliverTo(this.#heartbeat, settle);
   }
 
   #look(): void {
@@ -76,6 +57,7 @@ class RequestPresence implements Presence {
 
   #statusOf(other: RequestPresence): Status {
     if (other.#isGone) return "gone";
+    if (!other.#heartbeat || other.#heartbeat === this.#heartbeat) return "alive";
     if (!this.#followed.has(other)) {
       this.#followed.add(other);
       other.#over.promise.catch(() => {
@@ -83,16 +65,25 @@ class RequestPresence implements Presence {
         this.#look();
       });
     }
-    return clock - other.#lastBeat > this.#stallTimeout + HEARTBEAT_MS ? "silent" : "alive";
+    return this.#heartbeat!.delayOf(other.#heartbeat) > this.#stallTimeout ? "silent" : "alive";
   }
+}
+
+function deliverTo(heartbeat: Heartbeat | undefined, settle: () => void): void {
+  if (heartbeat) heartbeat.deliver(settle);
+  else settle();
 }
 
 /** Aborts through a promise, whose callback runs in the request that made it, where its I/O is. */
 function createAborter(): Aborter {
   const controller = new AbortController();
+  const heartbeat = Heartbeat.find();
   const { promise, reject } = deferred();
   promise.catch((reason) => controller.abort(reason));
-  return { signal: controller.signal, abort: reject };
+  return {
+    signal: controller.signal,
+    abort: (reason) => deliverTo(heartbeat, () => reject(reason)),
+  };
 }
 
 export const workersHost: Host = {
@@ -100,7 +91,3 @@ export const workersHost: Host = {
   keepAlive: (options, checkUp) => new RequestPresence(options, checkUp),
   createAborter,
 };
-
-export function isWorkers(): boolean {
-  return globalThis.navigator?.userAgent === "Cloudflare-Workers";
-}

@@ -15,7 +15,7 @@ import { Run, type RunListener } from "../call/run.ts";
 import type { Work } from "../call/work.ts";
 import { nextMicrotask } from "../host/deferred.ts";
 import { host } from "../host/host.ts";
-import { type StatusOf, vanishedError } from "../host/presence.ts";
+import { settleIn, type StatusOf, vanishedError } from "../host/presence.ts";
 import type { CallConfig } from "./lane_config.ts";
 import { createPermit, type Permit } from "./permit.ts";
 import { runWithRetries } from "./retries.ts";
@@ -83,7 +83,7 @@ export class Turn implements CallerListener, Waiter, Sleeper, Holder, RunListene
   onGranted(): void {
     this.#state = "waking";
     this.#scheduler.addHolder(this);
-    this.#wake!(this);
+    this.#wakeUp();
   }
 
   onRefused(reason: unknown): void {
@@ -115,7 +115,7 @@ export class Turn implements CallerListener, Waiter, Sleeper, Holder, RunListene
     this.#canFail = false;
     if (!run) {
       this.#vacate();
-      this.#wake!(this);
+      this.#wakeUp();
       return caller.end(false, reason);
     }
     if (run.isBusy && !keepsListening) caller.answer(false, reason);
@@ -164,6 +164,10 @@ export class Turn implements CallerListener, Waiter, Sleeper, Holder, RunListene
       if (this.#state !== "waiting") return;
       if (scheduler.recover(statusOf)) this.#caller.leave(vanishedError());
     });
+  }
+
+  #wakeUp(): void {
+    settleIn<Sleeper>(this.#caller.presence, this.#wake!, this);
   }
 
   #takeFreeSlot(): void {

@@ -1,7 +1,7 @@
 import { Run, type RunListener } from "../call/run.ts";
 import { type Deferred, deferred } from "../host/deferred.ts";
 import { host } from "../host/host.ts";
-import type { Presence } from "../host/presence.ts";
+import { type Presence, settleIn } from "../host/presence.ts";
 import { Audience, type AudienceListener } from "./audience.ts";
 import type { Call, SharingConfig } from "./sharing_wrapper.ts";
 
@@ -57,7 +57,7 @@ export class Round implements RunListener, AudienceListener {
   }
 
   wake(): void {
-    this.#wake!.resolve();
+    settleIn(this.#presence, this.#wake!.resolve, undefined);
   }
 
   /** Starts the round now. A call from inside its work must not wait for `scope`. */
