@@ -1,21 +1,12 @@
-import type { LockKey } from "./internal/call/lock.ts";
-import { check, type Rule } from "./internal/call/options.ts";
+import { ARRAY, check } from "./internal/call/options.ts";
 import { isInstance } from "./internal/host/brand.ts";
 import { allowProxies, unproxy } from "./internal/host/unproxy.ts";
-import { jsonValueOf } from "./internal/matching/json_value.ts";
-import {
-  type LaneConfig,
-  readCallConfig,
-  readLaneConfig,
-  readRunConfig,
-} from "./internal/queue/lane_config.ts";
+import { KeyedLanes } from "./internal/queue/keyed_lanes.ts";
+import { readCallConfig, readLaneConfig, readRunConfig } from "./internal/queue/lane_config.ts";
 import type { CallOptions, LaneOptions } from "./internal/queue/lane_options.ts";
 import type { Permit } from "./internal/queue/permit.ts";
-import { Scheduler } from "./internal/queue/scheduler.ts";
-import { acquire, runTask } from "./internal/queue/submit.ts";
-import { BusyTable } from "./internal/sharing/busy_table.ts";
-
-const LOCK_KEY: Rule = ["string number bigint", 'a string, number or bigint with "lock"'];
+import { clear } from "./internal/queue/refusal.ts";
+import { runTask, takeTurn, type TryResult, tryRunTask } from "./internal/queue/submit.ts";
 
 /**
  * One lane for each key, gone when it is idle. Keys match as the arguments of `singleFlight` do,
@@ -37,18 +28,12 @@ const LOCK_KEY: Rule = ["string number bigint", 'a string, number or bigint with
 export class KeyedLane<K = unknown> {
   /** Identifies the class across copies of the library. */
   protected static readonly onelaneBrand: string = "onelane.KeyedLane";
-  readonly #config: LaneConfig;
-  readonly #lanes: BusyTable<Scheduler>;
+  readonly #lanes: KeyedLanes;
 
   /** Creates a keyed lane with no keys. */
   constructor(options?: LaneOptions) {
     allowProxies(this);
-    const config = readLaneConfig("KeyedLane", options);
-    this.#config = config;
-    this.#lanes = new BusyTable(
-      (onIdle, key) => new Scheduler(config, onIdle, config.lock && key as LockKey),
-      jsonValueOf,
-    );
+    this.#lanes = new KeyedLanes(readLaneConfig("KeyedLane", options));
   }
 
   /** Also accepts an instance from another copy of the library. */
@@ -61,29 +46,64 @@ export class KeyedLane<K = unknown> {
     return unproxy(this).#lanes.size;
   }
 
+  /** The number of calls that have their slots, over all keys. */
+  get running(): number {
+    return unproxy(this).#lanes.tally.running;
+  }
+
+  /** The number of calls that wait for a slot, over all keys. */
+  get waiting(): number {
+    return unproxy(this).#lanes.tally.waiting;
+  }
+
   /** Runs `task` in the lane of `key`. */
   run<T>(key: K, task: () => T, options?: CallOptions): Promise<Awaited<T>> {
-    const call = readRunConfig(unproxy(this).#config, task, options);
-    return unproxy(this).#enter(key, (lane) => runTask(lane, task, call)) as Promise<Awaited<T>>;
+    const lanes = unproxy(this).#lanes;
+    const call = readRunConfig(lanes.config, task, options);
+    return lanes.enter(key, (lane) => runTask(lane, task, call)) as Promise<Awaited<T>>;
+  }
+
+  /** Runs `task` in the lanes of all `keys` at once. It holds none of them while it waits. */
+  runAll<T>(keys: readonly K[], task: () => T, options?: CallOptions): Promise<Awaited<T>> {
+    const lanes = unproxy(this).#lanes;
+    check("make call", "keys", keys, ARRAY);
+    const call = readRunConfig(lanes.config, task, options) ?? {};
+    return lanes.enterAll(keys, call, task) as Promise<Awaited<T>>;
+  }
+
+  /** Runs `task` in the lane of `key`, unless it would have to wait. */
+  tryRun<T>(key: K, task: () => T, options?: CallOptions): Promise<TryResult<Awaited<T>>> {
+    const lanes = unproxy(this).#lanes;
+    const call = readRunConfig(lanes.config, task, options);
+    const result = lanes.enter(key, (lane) => tryRunTask(lane, task, call));
+    return result as Promise<TryResult<Awaited<T>>>;
   }
 
   /** Waits for a slot in the lane of `key`. */
   acquire(key: K, options?: CallOptions): Promise<Permit> {
-    const call = readCallConfig(unproxy(this).#config, options);
-    return unproxy(this).#enter(key, (lane) => acquire(lane, call));
+    const lanes = unproxy(this).#lanes;
+    const call = readCallConfig(lanes.config, options);
+    return lanes.enter(key, (lane) => takeTurn([lane], call)) as Promise<Permit>;
   }
 
-  /** Resolves when no key has anything running or waiting. */
+  /** Waits for a slot in the lanes of all `keys` at once, and gives one permit for them. */
+  acquireAll(keys: readonly K[], options?: CallOptions): Promise<Permit> {
+    const lanes = unproxy(this).#lanes;
+    check("make call", "keys", keys, ARRAY);
+    return lanes.enterAll(keys, readCallConfig(lanes.config, options)) as Promise<Permit>;
+  }
+
+  /** Resolves when nothing is running or waiting. */
   idle(): Promise<void> {
-    return unproxy(this).#lanes.idle(unproxy(this).#config);
+    const lanes = unproxy(this).#lanes;
+    return lanes.tally.idle(lanes.config, () => lanes.list());
   }
 
-  #enter<T>(key: K, call: (lane: Scheduler) => Promise<T>): Promise<T> {
-    try {
-      if (this.#config.lock) check("make call", "key", key, LOCK_KEY);
-      return call(this.#lanes.open(key));
-    } catch (error) {
-      return Promise.reject(error);
-    }
+  /**
+   * Rejects every call that waits for a slot or for the `lock`, on any key, by default with
+   * `LaneClearedError`. Running tasks go on.
+   */
+  clear(reason?: unknown): void {
+    clear(unproxy(this).#lanes.list(), reason);
   }
 }

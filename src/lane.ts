@@ -1,6 +1,8 @@
+import { Caller } from "./internal/call/caller.ts";
+import { readOptions, WAIT_RULES } from "./internal/call/options.ts";
+import type { WaitOptions } from "./internal/call/wait_options.ts";
 import { isInstance } from "./internal/host/brand.ts";
 import { allowProxies, unproxy } from "./internal/host/unproxy.ts";
-import { LaneClearedError } from "./internal/queue/errors.ts";
 import {
   checkConcurrency,
   readCallConfig,
@@ -9,11 +11,24 @@ import {
 } from "./internal/queue/lane_config.ts";
 import type { CallOptions, LaneOptions } from "./internal/queue/lane_options.ts";
 import type { Permit } from "./internal/queue/permit.ts";
+import { clear } from "./internal/queue/refusal.ts";
 import { Scheduler } from "./internal/queue/scheduler.ts";
-import { acquire, runTask, tryAcquire } from "./internal/queue/submit.ts";
-import { IdleWaiters } from "./internal/sharing/idle.ts";
+import {
+  runTask,
+  takeTurn,
+  tryAcquire,
+  type TryResult,
+  tryRunTask,
+} from "./internal/queue/submit.ts";
+import { Tally } from "./internal/queue/tally.ts";
+import { Condition } from "./internal/sharing/idle.ts";
 
-export type { CallOptions, LaneOptions, Permit };
+export type { CallOptions, LaneOptions, Permit, TryResult };
+
+function isReady(scheduler: Scheduler): boolean {
+  const { defaults } = scheduler.config;
+  return scheduler.admitsNewCall(defaults?.weight ?? 1, defaults?.priority ?? 0);
+}
 
 /**
  * A fair queue and mutex. A task runs in its own caller's async context, and keeps its slot until
@@ -35,13 +50,15 @@ export type { CallOptions, LaneOptions, Permit };
 export class Lane {
   /** Identifies the class across copies of the library. */
   protected static readonly onelaneBrand: string = "onelane.Lane";
-  readonly #idle = new IdleWaiters();
+  readonly #ready = new Condition();
   readonly #scheduler: Scheduler;
 
   /** Creates an idle lane. */
   constructor(options?: LaneOptions) {
     allowProxies(this);
-    this.#scheduler = new Scheduler(readLaneConfig("Lane", options), () => this.#idle.notify());
+    this.#scheduler = new Scheduler(readLaneConfig("Lane", options), new Tally(), (scheduler) => {
+      if (this.#ready.hasWaiters && isReady(scheduler)) this.#ready.notify();
+    });
   }
 
   /** Also accepts an instance from another copy of the library. */
@@ -49,24 +66,30 @@ export class Lane {
     return isInstance(value, this);
   }
 
-  /** How many tasks may run at once. Lowering it stops none that are running. */
+  /** The number of slots. Lowering it stops no task that is running. */
   get concurrency(): number {
     return unproxy(this).#scheduler.concurrency;
   }
 
   set concurrency(value: number) {
-    checkConcurrency("change lane", value, unproxy(this).#scheduler.config);
-    unproxy(this).#scheduler.setConcurrency(value);
+    const scheduler = unproxy(this).#scheduler;
+    checkConcurrency("change lane", value, scheduler.config);
+    scheduler.setConcurrency(value);
   }
 
   /** The number of calls that have a slot. */
   get running(): number {
-    return unproxy(this).#scheduler.running;
+    return unproxy(this).#scheduler.tally.running;
   }
 
   /** The number of calls that wait for a slot. */
   get waiting(): number {
-    return unproxy(this).#scheduler.waiting;
+    return unproxy(this).#scheduler.tally.waiting;
+  }
+
+  /** Whether the lane is between `pause` and `resume`. */
+  get paused(): boolean {
+    return unproxy(this).#scheduler.isPaused;
   }
 
   /** Runs `task` when its turn comes, synchronously if nothing is in the way. */
@@ -76,10 +99,17 @@ export class Lane {
     return runTask(scheduler, task, call) as Promise<Awaited<T>>;
   }
 
+  /** Runs `task` unless it would have to wait. */
+  tryRun<T>(task: () => T, options?: CallOptions): Promise<TryResult<Awaited<T>>> {
+    const scheduler = unproxy(this).#scheduler;
+    const call = readRunConfig(scheduler.config, task, options);
+    return tryRunTask(scheduler, task, call) as Promise<TryResult<Awaited<T>>>;
+  }
+
   /** Waits for a slot. Once the permit is given, only its release ends it. */
   acquire(options?: CallOptions): Promise<Permit> {
     const scheduler = unproxy(this).#scheduler;
-    return acquire(scheduler, readCallConfig(scheduler.config, options));
+    return takeTurn([scheduler], readCallConfig(scheduler.config, options)) as Promise<Permit>;
   }
 
   /** Takes a slot if one is free now. Throws on a lane with a `lock`. */
@@ -87,11 +117,20 @@ export class Lane {
     return tryAcquire(unproxy(this).#scheduler);
   }
 
+  /** Resolves when a new call would start at once. It reserves nothing. */
+  ready(options?: WaitOptions): Promise<void> {
+    const self = unproxy(this);
+    const scheduler = self.#scheduler;
+    const caller = new Caller(readOptions("wait for lane", options, WAIT_RULES));
+    if (isReady(scheduler)) caller.end(true, undefined);
+    if (caller.isAnswered) return caller.promise() as Promise<void>;
+    return self.#ready.wait(scheduler.config, () => [scheduler], caller);
+  }
+
   /** Resolves when nothing is running or waiting. */
   idle(): Promise<void> {
     const scheduler = unproxy(this).#scheduler;
-    if (!this.running && !this.waiting) return Promise.resolve();
-    return unproxy(this).#idle.wait(scheduler.config, () => [scheduler]);
+    return scheduler.tally.idle(scheduler.config, () => [scheduler]);
   }
 
   /** Hands out no more slots. Running tasks go on, and new calls wait. */
@@ -104,8 +143,11 @@ export class Lane {
     unproxy(this).#scheduler.setPaused(false);
   }
 
-  /** Rejects every call that waits for a slot or for the `lock`. Running tasks go on. */
-  clear(reason: unknown = new LaneClearedError("Cannot start call: the lane was cleared")): void {
-    unproxy(this).#scheduler.clear(reason);
+  /**
+   * Rejects every call that waits for a slot or for the `lock`, by default with `LaneClearedError`.
+   * Running tasks go on.
+   */
+  clear(reason?: unknown): void {
+    clear([unproxy(this).#scheduler], reason);
   }
 }

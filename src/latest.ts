@@ -1,4 +1,6 @@
 import type { Coalesced } from "./coalesce.ts";
+import { BOOLEAN } from "./internal/call/options.ts";
+import { OverlappingTrack } from "./internal/sharing/overlapping_track.ts";
 import { ReplacingTrack } from "./internal/sharing/replacing_track.ts";
 import type { SharingOptions } from "./internal/sharing/sharing_options.ts";
 import { readSharingConfig } from "./internal/sharing/sharing_wrapper.ts";
@@ -13,6 +15,12 @@ export interface LatestOptions<F extends Callable> extends SharingOptions {
    * @default {undefined}
    */
   key?: ((...args: Parameters<F>) => unknown) | undefined;
+  /**
+   * Starts the new run at once, for work that cannot be aborted. A stale run's outcome is dropped.
+   *
+   * @default {false}
+   */
+  overlap?: boolean | undefined;
 }
 
 /**
@@ -39,6 +47,7 @@ export interface LatestOptions<F extends Callable> extends SharingOptions {
  * @returns The wrapped function, with the same controls as that of `coalesce`.
  */
 export function latest<F extends Callable>(fn: F, options?: LatestOptions<F>): Coalesced<F> {
-  const config = readSharingConfig("latest", fn, options);
-  return trackWrapper(config, (onIdle) => new ReplacingTrack(config, onIdle)) as Coalesced<F>;
+  const config = readSharingConfig("latest", fn, options, { overlap: BOOLEAN });
+  const Kind = config.overlap ? OverlappingTrack : ReplacingTrack;
+  return trackWrapper(config, (onIdle) => new Kind(config, onIdle)) as Coalesced<F>;
 }

@@ -1,5 +1,11 @@
 import { warnIfPromisedKey } from "./internal/call/mistakes.ts";
-import { check, FUNCTION, readOptions, type Rules } from "./internal/call/options.ts";
+import {
+  check,
+  FUNCTION,
+  readOptions,
+  RETURNS_ARRAY,
+  type Rules,
+} from "./internal/call/options.ts";
 import { toTask } from "./internal/call/work.ts";
 import {
   queuedFunction,
@@ -19,7 +25,13 @@ export interface SerialOptions<F extends Callable> extends LaneOptions {
    */
   key?: ((...args: Parameters<F>) => unknown) | undefined;
   /**
-   * A lane to share: a `KeyedLane` with `key`, otherwise a `Lane`. Beside it, only call options
+   * In place of `key`: each call takes the lanes of all these keys at once.
+   *
+   * @default {undefined}
+   */
+  keys?: ((...args: Parameters<F>) => readonly unknown[]) | undefined;
+  /**
+   * A lane to share: a `KeyedLane` with `key` or `keys`, otherwise a `Lane`. Beside it, only call options
    * may be given, and they apply to this function alone.
    *
    * @default {undefined}
@@ -55,35 +67,46 @@ export type Serial<F extends Callable, L = Lane> = Promised<F> & {
  */
 export function serial<F extends Callable>(
   fn: F,
-  options?: SerialOptions<F> & { key?: undefined },
+  options?: SerialOptions<F> & { key?: undefined; keys?: undefined },
 ): Serial<F>;
 /**
  * Puts a function behind one lane for each key.
  *
  * @param fn The function that is unsafe to overlap for one key.
- * @param options `key`, and the options of its own keyed lane or a keyed lane to share.
+ * @param options `key` or `keys`, and the options of its own keyed lane or a keyed lane to share.
  * @returns The wrapped function.
  */
 export function serial<F extends Callable>(fn: F, options: SerialOptions<F>): Serial<F, KeyedLane>;
 export function serial<F extends Callable>(fn: F, options?: SerialOptions<F>): unknown {
   const action = "wrap function";
   check(action, "fn", fn, FUNCTION);
-  const Kind = options?.key ? KeyedLane : Lane;
+  const Kind = options?.key || options?.keys ? KeyedLane : Lane;
   const rules: Rules = {
     key: FUNCTION,
-    lane: ["object", 'a Lane, or with "key" a KeyedLane', (lane: object) => lane instanceof Kind],
+    keys: options?.key ? ["undefined", 'left out beside "key"'] : FUNCTION,
+    lane: [
+      "object",
+      'a Lane, or with "key" or "keys" a KeyedLane',
+      (lane: object) => lane instanceof Kind,
+    ],
   };
-  const { key, lane: shared } = readOptions(action, options, rules);
+  const { key, keys, lane: shared } = readOptions(action, options, rules);
   const laneOptions = readLaneOptions("serial", options, rules);
   const lane = shared ?? new Kind(laneOptions);
   const defaults = shared && readSharedDefaults(action, laneOptions);
   const wrapper = queuedFunction("serial", fn, defaults, (receiver, args, own) => {
     const task = toTask(fn, receiver, args);
-    if (!key) return (lane as Lane).run(task, own);
+    const computeKey = key ?? keys;
+    if (!computeKey) return (lane as Lane).run(task, own);
     try {
-      const laneKey = key.apply(receiver, args as Parameters<F>);
-      warnIfPromisedKey("serial", fn, key, laneKey);
-      return (lane as KeyedLane).run(laneKey, task, own);
+      const result = computeKey.apply(receiver, args as Parameters<F>);
+      if (key) {
+        warnIfPromisedKey("serial", fn, key, result);
+        return (lane as KeyedLane).run(result, task, own);
+      }
+      check("make call", "keys", result, RETURNS_ARRAY);
+      for (const each of result as unknown[]) warnIfPromisedKey("serial", fn, computeKey, each);
+      return (lane as KeyedLane).runAll(result as unknown[], task, own);
     } catch (error) {
       return Promise.reject(error);
     }

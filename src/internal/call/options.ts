@@ -11,6 +11,8 @@ export type Rule = [
 export type Rules = Record<string, Rule>;
 
 export const ARRAY: Rule = ["object", "an array", Array.isArray];
+/** For what an option's function returned. */
+export const RETURNS_ARRAY: Rule = ["object", "a function returning an array", Array.isArray];
 export const BOOLEAN: Rule = ["boolean", "a boolean"];
 export const DURATION: Rule = ["number", "a number, 0 or more", (ms: number) => ms >= 0];
 export const FUNCTION: Rule = ["function", "a function"];

@@ -28,7 +28,7 @@ export interface LaneConfig extends LaneOptions {
 }
 
 /** A call's checked options, over its lane's defaults. */
-export type CallConfig = CallOptions & CallerOptions;
+export type CallConfig = CallOptions & CallerOptions & { skipIfBusy?: boolean };
 
 const isCount = (value: number): boolean => value >= 0 && Math.floor(value) === value;
 const isDelay = (delay: number): boolean => typeof delay === "function" || delay >= 0;
@@ -37,6 +37,7 @@ const POSITIVE: Rule = ["number", "a positive integer", (n: number) => n > 0 && 
 export const CALL_RULES: Rules = {
   ...WAIT_RULES,
   priority: ["number", "a number", (n: number) => !isNaN(n)],
+  weight: POSITIVE,
   runTimeout: DURATION,
   attempts: POSITIVE,
   retryDelay: ["number function", "a function or a number, 0 or more", isDelay],

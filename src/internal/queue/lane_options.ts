@@ -2,7 +2,7 @@ import type { Lock } from "../call/lock.ts";
 import type { WaitOptions } from "../call/wait_options.ts";
 import type { EdgeOptions } from "../host/edge_options.ts";
 
-/** Options for one call in a lane. Of these, `acquire` uses only those about waiting. */
+/** Options for one call in a lane. `acquire` ignores `runTimeout` and those about retries. */
 export interface CallOptions extends WaitOptions {
   /**
    * Higher goes first among those waiting; equal ones go in order of arrival.
@@ -10,6 +10,13 @@ export interface CallOptions extends WaitOptions {
    * @default {0}
    */
   priority?: number | undefined;
+  /**
+   * How many slots the call takes. More than `concurrency`, or `Infinity`, takes the whole lane.
+   * Lighter calls of the same priority do not overtake it.
+   *
+   * @default {1}
+   */
+  weight?: number | undefined;
   /**
    * Milliseconds from the task's start, over all its attempts, after which the call rejects with
    * `RunTimeoutError`. The task keeps its slot until it really ends.
@@ -34,7 +41,7 @@ export interface CallOptions extends WaitOptions {
 /** Options for a {@linkcode Lane}, including defaults for its calls. */
 export interface LaneOptions extends Omit<CallOptions, "signal">, EdgeOptions {
   /**
-   * How many tasks may run at once.
+   * The number of slots: how many tasks of weight 1 may run at once.
    *
    * @default {1}
    */

@@ -3,68 +3,93 @@
 
 import { invoke, type Work } from "../call/work.ts";
 import { nextMicrotask, type Settle } from "../host/deferred.ts";
+import { laneFullError, reportFailure } from "./refusal.ts";
 import type { Scheduler, Waiter } from "./scheduler.ts";
 import { type Continuation, sleep, type Sleeper } from "./sleeper.ts";
+import type { Place } from "./waiting_line.ts";
+
+const WEIGHT = 1;
+const PRIORITY = 0;
+
+function take(lane: Scheduler): void {
+  lane.take(WEIGHT);
+  lane.tally.addRunning(1);
+}
+
+function release(lane: Scheduler): void {
+  lane.release(WEIGHT);
+  lane.tally.addRunning(-1);
+  lane.fill();
+}
 
 /** Frees the slot in the microtask just before the caller resumes, as `Turn.onEnd` explains. */
-function finish(
-  scheduler: Scheduler,
-  work: Promise<unknown>,
-  resolve: Settle,
-  reject: Settle,
-): void {
+function finish(lane: Scheduler, work: Promise<unknown>, resolve: Settle, reject: Settle): void {
   work.then((value) => {
-    nextMicrotask(() => scheduler.release());
+    nextMicrotask(() => release(lane));
     resolve(value);
   }, (error) => {
     nextMicrotask(() => {
-      scheduler.reportFailure(error);
-      scheduler.release();
+      reportFailure([lane], error);
+      release(lane);
     });
     reject(error);
   });
 }
 
 class PlainWaiter implements Waiter, Sleeper {
-  readonly #scheduler: Scheduler;
+  readonly #lane: Scheduler;
   readonly #task: Work;
+  #place: Place<Waiter> | undefined;
   #wake: ((sleeper: Sleeper) => void) | undefined;
   #refusal: { reason: unknown } | undefined;
 
-  constructor(scheduler: Scheduler, task: Work) {
-    this.#scheduler = scheduler;
+  constructor(lane: Scheduler, task: Work) {
+    this.#lane = lane;
     this.#task = task;
   }
 
   onSleep(wake: (sleeper: Sleeper) => void): void {
     this.#wake = wake;
-    this.#scheduler.enqueue(this, 0);
-    this.#scheduler.fill();
+    this.#place = this.#lane.enqueue(this, PRIORITY);
+    this.#lane.tally.addWaiting(1);
+    if (this.#lane.hasWakingCalls) this.#lane.fill();
   }
 
-  onGranted(): void {
+  tryAdmit(): boolean {
+    if (!this.#lane.admitsWaiter(WEIGHT, this.#place!)) return false;
+    this.withdraw();
+    take(this.#lane);
+    this.#lane.addWaking(1);
     this.#wake!(this);
+    return true;
   }
 
-  onRefused(reason: unknown): void {
+  withdraw(): void {
+    this.#lane.dequeue(this.#place!);
+    this.#lane.tally.addWaiting(-1);
+  }
+
+  refuse(reason: unknown): void {
     this.#refusal = { reason };
     this.#wake!(this);
+    this.#lane.fill();
   }
 
   resume(): Continuation {
     if (this.#refusal) throw this.#refusal.reason;
-    this.#scheduler.markResumed();
+    this.#lane.addWaking(-1);
     const work = invoke(this.#task);
-    return { then: (resolve, reject) => finish(this.#scheduler, work, resolve, reject) };
+    return { then: (resolve, reject) => finish(this.#lane, work, resolve, reject) };
   }
 }
 
-export function runPlain(scheduler: Scheduler, task: Work): Promise<unknown> {
-  if (scheduler.canStartNow) {
-    scheduler.take();
+export function runPlain(lane: Scheduler, task: Work): Promise<unknown> {
+  const isAdmissible = lane.admitsNewCall(WEIGHT, PRIORITY);
+  if (isAdmissible && !lane.hasWakingCalls) {
+    take(lane);
     const work = invoke(task);
-    return new Promise((resolve, reject) => finish(scheduler, work, resolve, reject));
+    return new Promise((resolve, reject) => finish(lane, work, resolve, reject));
   }
-  const refusal = scheduler.refusalOfNewWaiter();
-  return refusal ? Promise.reject(refusal) : sleep(new PlainWaiter(scheduler, task));
+  if (!isAdmissible && lane.isLineFull) return Promise.reject(laneFullError(lane.config));
+  return sleep(new PlainWaiter(lane, task));
 }

@@ -1,22 +1,33 @@
-// The slots of one lane, and who gets them next. While a slot is free, the line is empty.
+// The slots of one lane, and who gets them next.
 //
-// Granting a slot only resolves a promise that the waiter made, and the waiter resumes from that in
-// a microtask. So it runs in its own async context, the stack stays flat, and no user code runs
-// while slots change hands.
+// Only the first in the line may be admitted, so lighter calls cannot starve a heavy one. A call
+// with several keys stands in all their lines at once, holds nothing while it waits, and is admitted
+// when it is first in all of them. Every line has the same order, by priority and then by arrival,
+// so the earliest of all waiters is first wherever it stands: waiters never wait in a circle.
+//
+// Admitting a waiter only resolves a promise that it made, and it resumes from that in a microtask.
+// So it runs in its own async context, the stack stays flat, and no user code runs while slots
+// change hands.
 
 import type { LockKey } from "../call/lock.ts";
 import { host } from "../host/host.ts";
 import type { StatusOf } from "../host/presence.ts";
 import type { Busy } from "../sharing/idle.ts";
-import { LaneFullError } from "./errors.ts";
 import type { LaneConfig } from "./lane_config.ts";
+import type { Tally } from "./tally.ts";
 import { type Place, WaitingLine } from "./waiting_line.ts";
 
-/** A call in the line. It gets one of these two, after it was taken out. */
+/** A call in one line or more. */
 export interface Waiter {
-  /** It has a slot, and must call `markResumed` when it starts or gives up. */
-  onGranted(): void;
-  onRefused(reason: unknown): void;
+  /** All the lanes that it waits in. A waiter that is only ever in one may leave this out. */
+  readonly lanes?: readonly Scheduler[];
+  /** Leaves the lines and takes the slots, if every one of its lanes can admit it now. */
+  tryAdmit(): boolean;
+  /** Leaves the lines, and runs no user code. `refuse` follows. */
+  withdraw(): void;
+  refuse(reason: unknown): void;
+  /** Takes the call out of the way if it has vanished. */
+  recover?(statusOf: StatusOf): void;
 }
 
 /** A call that has a slot. */
@@ -27,46 +38,64 @@ export interface Holder extends Busy {
 
 export class Scheduler implements Busy {
   readonly config: LaneConfig;
+  readonly tally: Tally;
   readonly lockKey: LockKey | undefined;
-  readonly #onIdle: () => void;
+  readonly #onFilled: (scheduler: Scheduler) => void;
   readonly #line = new WaitingLine<Waiter>();
   /** Kept only where someone asks for them. */
   readonly #holders: Set<Holder> | undefined;
   #concurrency: number;
   #isPaused = false;
-  #running = 0;
-  /** Calls that were granted a slot and have not resumed yet. No new call may overtake them. */
+  /** The calls that have slots here, and the sum of their weights. */
+  #calls = 0;
+  #weight = 0;
+  /** Calls that were admitted from the line and have not resumed yet. */
   #waking = 0;
-  /** While there are any, the lane is not reported as idle. */
   #pins = 0;
 
-  /** `onIdle` may be called again while the lane stays idle. */
-  constructor(config: LaneConfig, onIdle: () => void, lockKey?: LockKey) {
+  /** `onFilled` is called after each change, when everyone who fits has been admitted. */
+  constructor(
+    config: LaneConfig,
+    tally: Tally,
+    onFilled: (scheduler: Scheduler) => void,
+    lockKey?: LockKey,
+  ) {
     this.config = config;
+    this.tally = tally;
     this.lockKey = lockKey;
-    this.#onIdle = onIdle;
+    this.#onFilled = onFilled;
     this.#concurrency = config.concurrency;
     this.#holders = config.lock || host.callsCanVanish ? new Set() : undefined;
-  }
-
-  get running(): number {
-    return this.#running;
-  }
-
-  get waiting(): number {
-    return this.#line.size;
   }
 
   get concurrency(): number {
     return this.#concurrency;
   }
 
-  get hasFreeSlot(): boolean {
-    return this.#running < this.#concurrency && !this.#isPaused;
+  get isPaused(): boolean {
+    return this.#isPaused;
   }
 
-  get canStartNow(): boolean {
-    return this.hasFreeSlot && this.#waking === 0;
+  get isUnused(): boolean {
+    return this.#calls + this.#line.size + this.#pins === 0;
+  }
+
+  /** If so, a new call must pass through the line even where it fits, or it would overtake. */
+  get hasWakingCalls(): boolean {
+    return this.#waking > 0;
+  }
+
+  get isLineFull(): boolean {
+    return this.#line.size >= this.config.maxWaiting;
+  }
+
+  /** Whether a call that arrives now would get its slots without waiting. */
+  admitsNewCall(weight: number, priority: number): boolean {
+    return this.#fits(weight) && (this.#line.size === 0 || priority > this.#line.first!.priority);
+  }
+
+  admitsWaiter(weight: number, place: Place<Waiter>): boolean {
+    return this.#fits(weight) && place === this.#line.first;
   }
 
   setConcurrency(concurrency: number): void {
@@ -89,69 +118,60 @@ export class Scheduler implements Busy {
     this.fill();
   }
 
-  /** Takes a slot that is known to be free. */
-  take(): void {
-    this.#running++;
+  // A call may have to make the following changes in several lanes, so none of them calls `fill`.
+
+  take(weight: number, holder?: Holder): void {
+    this.#calls++;
+    this.#weight += weight;
+    if (holder) this.#holders?.add(holder);
   }
 
-  release(): void {
-    this.#running--;
-    this.fill();
+  release(weight: number, holder?: Holder): void {
+    this.#calls--;
+    // `Infinity` cannot be subtracted, but it is only ever held alone.
+    this.#weight = this.#calls === 0 ? 0 : this.#weight - weight;
+    if (holder) this.#holders?.delete(holder);
   }
 
-  /** The error for a call that cannot start now and may not wait either. */
-  refusalOfNewWaiter(): Error | undefined {
-    const { maxWaiting } = this.config;
-    if (this.hasFreeSlot || this.#line.size < maxWaiting) return undefined;
-    return new LaneFullError(`Cannot queue call: "maxWaiting" of ${maxWaiting} is reached`);
-  }
-
-  /** Call `fill` next. */
   enqueue(waiter: Waiter, priority: number): Place<Waiter> {
     return this.#line.add(waiter, priority);
   }
 
   dequeue(place: Place<Waiter>): void {
     this.#line.remove(place);
-    this.fill();
   }
 
-  markResumed(): void {
-    this.#waking--;
+  addWaking(change: 1 | -1): void {
+    this.#waking += change;
   }
 
-  /** Hands out the free slots. */
+  /** Admits everyone who fits: here, and in the other lines that this brings to move. */
   fill(): void {
-    while (this.#line.size > 0 && this.hasFreeSlot) {
-      this.#running++;
-      this.#waking++;
-      this.#takeFirst().onGranted();
-    }
-    if (this.#running + this.#line.size + this.#pins === 0) this.#onIdle();
+    const moved = this.#admitWaiters();
+    // The list grows as it is walked, where recursion would grow the stack with the backlog.
+    for (let i = 0; moved && i < moved.length; i++) moved[i]!.#admitWaiters(moved);
+    this.#onFilled(this);
+    this.tally.notifyIfIdle();
   }
 
-  /** Rejects the calls that wait for a slot or for the lock. */
-  clear(reason: unknown): void {
-    const holders = this.config.lock ? [...this.#holders!] : [];
-    this.#refuseWaiting(reason);
-    for (const holder of holders) holder.refuseIfUnstarted(reason);
+  /** Empties the line, and returns who was in it. */
+  withdrawAll(): Waiter[] {
+    return Array.from({ length: this.#line.size }, () => {
+      const { waiter } = this.#line.first!;
+      waiter.withdraw();
+      return waiter;
+    });
   }
 
-  /** Must come before the failed call's slot is released. */
-  reportFailure(error: unknown): void {
-    if (this.config.afterFailure === "rejectWaiting") this.#refuseWaiting(error);
-  }
-
-  addHolder(holder: Holder): void {
-    this.#holders?.add(holder);
-  }
-
-  removeHolder(holder: Holder): void {
-    this.#holders?.delete(holder);
+  /** A copy of the list. It is empty unless the lane has a lock or its calls can vanish. */
+  holders(): Holder[] {
+    return [...this.#holders ?? []];
   }
 
   recover(statusOf: StatusOf): boolean {
-    let isStalled = this.#running > 0;
+    // The first waiter may be held up in another lane, which nobody else here looks at.
+    this.#line.first?.waiter.recover?.(statusOf);
+    let isStalled = this.#calls > 0;
     for (const holder of this.#holders!) {
       if (!holder.recover(statusOf)) isStalled = false;
     }
@@ -164,16 +184,21 @@ export class Scheduler implements Busy {
     host.keepAlive(this.config, (statusOf) => this.recover(statusOf))?.end();
   }
 
-  /** Empties the line first, since a refusal runs user code, which may queue new calls. */
-  #refuseWaiting(reason: unknown): void {
-    const waiters = Array.from({ length: this.#line.size }, () => this.#takeFirst());
-    for (const waiter of waiters) waiter.onRefused(reason);
-    this.fill();
+  /** A weight above `concurrency` fits an empty lane, and then leaves no room. */
+  #fits(weight: number): boolean {
+    if (this.#isPaused) return false;
+    const total = this.#weight + weight;
+    return this.#calls === 0 || (total <= this.#concurrency && total !== Infinity);
   }
 
-  #takeFirst(): Waiter {
-    const place = this.#line.first!;
-    this.#line.remove(place);
-    return place.waiter;
+  /** Adds the lanes of each several-key call that it admits to `moved`, and returns that. */
+  #admitWaiters(moved?: Scheduler[]): Scheduler[] | undefined {
+    for (;;) {
+      const waiter = this.#line.first?.waiter;
+      if (!waiter?.tryAdmit()) return moved;
+      if (!waiter.lanes || waiter.lanes.length === 1) continue;
+      moved ??= [];
+      for (const lane of waiter.lanes) moved.push(lane);
+    }
   }
 }

@@ -1,4 +1,4 @@
-// The ways into a lane.
+// The ways into a lane, or into several at once.
 
 import { Caller, refuse } from "../call/caller.ts";
 import { throwIfInside } from "../call/nesting.ts";
@@ -7,37 +7,50 @@ import type { CallConfig } from "./lane_config.ts";
 import type { Permit } from "./permit.ts";
 import { runPlain } from "./plain_call.ts";
 import type { Scheduler } from "./scheduler.ts";
-import { Turn } from "./turn.ts";
+import { SKIPPED, Turn } from "./turn.ts";
 
-function takeTurn(scheduler: Scheduler, options: CallConfig, task?: Work): Promise<unknown> {
-  scheduler.pin();
+/** The result of `tryRun`. */
+export type TryResult<T> = { ran: true; value: T } | { ran: false };
+
+/** Resolves with the outcome of `task`, or without one with a permit. */
+export function takeTurn(
+  lanes: readonly Scheduler[],
+  options: CallConfig,
+  task?: Work,
+): Promise<unknown> {
+  for (const lane of lanes) lane.pin();
   const caller = new Caller(options);
   try {
-    if (scheduler.config.rejectNested) throwIfInside(scheduler);
-    return caller.isAnswered
-      ? caller.promise()
-      : new Turn(scheduler, options, caller, task).enter();
+    if (caller.isAnswered) return caller.promise();
+    if (lanes[0]!.config.lock && (options.skipIfBusy || lanes.length > 1)) {
+      throw new TypeError('Cannot make call: "lock" supports neither tryRun nor several keys');
+    }
+    if (lanes[0]!.config.rejectNested) lanes.forEach(throwIfInside);
+    return new Turn(lanes, options, caller, task).enter();
   } catch (error) {
     return refuse(caller, error);
   } finally {
-    scheduler.unpin();
+    for (const lane of lanes) lane.unpin();
   }
 }
 
 /** `options` is `undefined` for a call that can go without a `Turn`. */
-export function runTask(scheduler: Scheduler, task: Work, options?: CallConfig): Promise<unknown> {
-  return options ? takeTurn(scheduler, options, task) : runPlain(scheduler, task);
+export function runTask(lane: Scheduler, task: Work, options?: CallConfig): Promise<unknown> {
+  return options ? takeTurn([lane], options, task) : runPlain(lane, task);
 }
 
-export function acquire(scheduler: Scheduler, options: CallConfig): Promise<Permit> {
-  return takeTurn(scheduler, options) as Promise<Permit>;
+function toTryResult(value: unknown): TryResult<unknown> {
+  return value === SKIPPED ? { ran: false } : { ran: true, value };
 }
 
-export function tryAcquire(scheduler: Scheduler): Permit | undefined {
-  if (scheduler.config.lock) {
+export function tryRunTask(lane: Scheduler, task: Work, options?: CallConfig): Promise<unknown> {
+  return takeTurn([lane], { ...options, skipIfBusy: true, mapResult: toTryResult }, task);
+}
+
+export function tryAcquire(lane: Scheduler): Permit | undefined {
+  const { lock, defaults } = lane.config;
+  if (lock) {
     throw new TypeError('Cannot try to acquire: a "lock" cannot answer at once; use acquire()');
   }
-  if (scheduler.hasFreeSlot) return new Turn(scheduler, {}, new Caller({})).seizePermit();
-  scheduler.recoverSoon();
-  return undefined;
+  return new Turn([lane], defaults ?? {}, new Caller({})).trySeizePermit();
 }

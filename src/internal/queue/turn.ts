@@ -10,62 +10,73 @@
 // A caller that leaves takes the turn from any state to "over", except from "running": there, only
 // the end of the work gives the slot back.
 
-import { type Caller, type CallerListener, refuse } from "../call/caller.ts";
+import type { Caller, CallerListener } from "../call/caller.ts";
 import { Run, type RunListener } from "../call/run.ts";
 import type { Work } from "../call/work.ts";
 import { nextMicrotask } from "../host/deferred.ts";
 import { host } from "../host/host.ts";
 import { settleIn, type StatusOf, vanishedError } from "../host/presence.ts";
-import type { CallConfig } from "./lane_config.ts";
+import { Claim, type Claimant } from "./claim.ts";
+import type { CallConfig, LaneConfig } from "./lane_config.ts";
 import { createPermit, type Permit } from "./permit.ts";
+import { laneFullError, reportFailure } from "./refusal.ts";
 import { runWithRetries } from "./retries.ts";
-import type { Holder, Scheduler, Waiter } from "./scheduler.ts";
+import type { Scheduler } from "./scheduler.ts";
 import { type Continuation, sleep, type Sleeper } from "./sleeper.ts";
-import type { Place } from "./waiting_line.ts";
+
+/** The result of a call with `skipIfBusy` that would have had to wait. */
+export const SKIPPED: unique symbol = Symbol();
 
 type State = "arriving" | "waiting" | "waking" | "locking" | "running" | "over";
 
-export class Turn implements CallerListener, Waiter, Sleeper, Holder, RunListener {
-  readonly #scheduler: Scheduler;
+export class Turn implements CallerListener, Claimant, Sleeper, RunListener {
+  readonly #claim: Claim;
   readonly #options: CallConfig;
   readonly #caller: Caller;
   /** Without one, the caller gets a permit. */
   readonly #task: Work | undefined;
   #state: State = "arriving";
-  #place: Place<Waiter> | undefined;
   #wake: ((sleeper: Sleeper) => void) | undefined;
   #run: Run | undefined;
   /** For `afterFailure`: a turn fails at most once, and not after its caller has left. */
   #canFail = true;
 
-  constructor(scheduler: Scheduler, options: CallConfig, caller: Caller, task?: Work) {
-    this.#scheduler = scheduler;
+  constructor(lanes: readonly Scheduler[], options: CallConfig, caller: Caller, task?: Work) {
+    this.#claim = new Claim(lanes, options, this);
     this.#options = options;
     this.#caller = caller;
     this.#task = task;
   }
 
-  /** Enters the lane, and returns the caller's promise. */
-  enter(): Promise<unknown> {
-    const scheduler = this.#scheduler;
-    const caller = this.#caller;
-    this.#keepAlive();
-    if (caller.isAnswered) return caller.promise();
-    if (scheduler.canStartNow) {
-      const promise = caller.promise();
-      this.#takeFreeSlot();
-      this.#begin();
-      return promise;
-    }
-    const refusal = scheduler.refusalOfNewWaiter();
-    if (!refusal) return sleep(this);
-    scheduler.recoverSoon();
-    return refuse(caller, refusal);
+  get #config(): LaneConfig {
+    return this.#claim.lanes[0]!.config;
   }
 
-  /** Takes a slot that is known to be free, in a lane without a lock. */
-  seizePermit(): Permit {
-    this.#takeFreeSlot();
+  /** Enters the lanes, and returns the caller's promise. */
+  enter(): Promise<unknown> {
+    const caller = this.#caller;
+    const { lanes } = this.#claim;
+    this.#keepAlive();
+    if (caller.isAnswered) return caller.promise();
+    if (!this.#claim.isAdmissible) {
+      const mayWait = !this.#options.skipIfBusy && !lanes.some((lane) => lane.isLineFull);
+      return mayWait ? sleep(this) : this.#turnAway();
+    }
+    if (lanes.some((lane) => lane.hasWakingCalls)) return sleep(this);
+    const promise = caller.promise();
+    this.#claim.take();
+    caller.reportTo(this);
+    this.#begin();
+    return promise;
+  }
+
+  /** For one lane without a lock. */
+  trySeizePermit(): Permit | undefined {
+    if (!this.#claim.isAdmissible) {
+      this.#claim.lanes[0]!.recoverSoon();
+      return undefined;
+    }
+    this.#claim.take();
     this.#keepAlive();
     this.#begin();
     return createPermit(this.#run!);
@@ -76,13 +87,11 @@ export class Turn implements CallerListener, Waiter, Sleeper, Holder, RunListene
     this.#wake = wake;
     this.#caller.reportTo(this);
     this.#caller.startWaitTimer();
-    this.#place = this.#scheduler.enqueue(this, this.#options.priority ?? 0);
-    this.#scheduler.fill();
+    this.#claim.enqueue();
   }
 
-  onGranted(): void {
+  onAdmitted(): void {
     this.#state = "waking";
-    this.#scheduler.addHolder(this);
     this.#wakeUp();
   }
 
@@ -93,7 +102,7 @@ export class Turn implements CallerListener, Waiter, Sleeper, Holder, RunListene
   resume(): Continuation {
     if (this.#state === "waking") this.#caller.checkSignals();
     if (this.#state === "waking") {
-      this.#scheduler.markResumed();
+      this.#claim.markResumed();
       this.#begin();
     }
     this.#caller.throwIfFailed();
@@ -101,7 +110,7 @@ export class Turn implements CallerListener, Waiter, Sleeper, Holder, RunListene
   }
 
   onStart(run: Run): void {
-    if (this.#scheduler.config.lock) this.#caller.checkSignals();
+    if (this.#config.lock) this.#caller.checkSignals();
     if (!run.isLocking) return;
     this.#state = "running";
     this.#caller.stopWaitTimer();
@@ -158,36 +167,37 @@ export class Turn implements CallerListener, Waiter, Sleeper, Holder, RunListene
   }
 
   #keepAlive(): void {
-    const scheduler = this.#scheduler;
-    if (!host.callsCanVanish) return this.#caller.keepAlive(scheduler.config);
-    this.#caller.keepAlive(scheduler.config, (statusOf) => {
-      if (this.#state !== "waiting") return;
-      if (scheduler.recover(statusOf)) this.#caller.leave(vanishedError());
+    if (!host.callsCanVanish) return this.#caller.keepAlive(this.#config);
+    this.#caller.keepAlive(this.#config, (statusOf) => {
+      const isStalled = (lane: Scheduler): boolean =>
+        this.#state === "waiting" && lane.recover(statusOf);
+      if (this.#claim.lanes.some(isStalled)) this.#caller.leave(vanishedError());
     });
+  }
+
+  #turnAway(): Promise<unknown> {
+    for (const lane of this.#claim.lanes) lane.recoverSoon();
+    if (this.#options.skipIfBusy) this.#caller.end(true, SKIPPED);
+    else this.#caller.end(false, laneFullError(this.#config));
+    return this.#caller.promise();
   }
 
   #wakeUp(): void {
     settleIn<Sleeper>(this.#caller.presence, this.#wake!, this);
   }
 
-  #takeFreeSlot(): void {
-    this.#scheduler.take();
-    this.#scheduler.addHolder(this);
-    this.#caller.reportTo(this);
-  }
-
   #begin(): void {
-    const scheduler = this.#scheduler;
+    const { lanes } = this.#claim;
     this.#state = "locking";
-    if (scheduler.config.lock) this.#caller.startWaitTimer();
-    this.#run = new Run(scheduler.config, this, [scheduler]);
-    this.#run.begin(scheduler.lockKey);
+    if (this.#config.lock) this.#caller.startWaitTimer();
+    this.#run = new Run(this.#config, this, lanes);
+    this.#run.begin(lanes[0]!.lockKey);
   }
 
   #reportFailure(error: unknown): void {
     if (!this.#canFail) return;
     this.#canFail = false;
-    this.#scheduler.reportFailure(error);
+    reportFailure(this.#claim.lanes, error);
   }
 
   /** Frees the slot of a call that is gone. Nobody is left to tell. */
@@ -198,15 +208,8 @@ export class Turn implements CallerListener, Waiter, Sleeper, Holder, RunListene
     this.#vacate();
   }
 
-  /** Gives up the place in the line, or the slot. */
   #vacate(): void {
-    const scheduler = this.#scheduler;
-    const state = this.#state;
-    if (state === "over") return;
     this.#state = "over";
-    if (state === "waiting") return scheduler.dequeue(this.#place!);
-    if (state === "waking") scheduler.markResumed();
-    scheduler.removeHolder(this);
-    scheduler.release();
+    this.#claim.release();
   }
 }

@@ -1,13 +1,11 @@
 import { Caller, refuse } from "../call/caller.ts";
-import { check, type Rule } from "../call/options.ts";
+import { check, RETURNS_ARRAY } from "../call/options.ts";
 import { host } from "../host/host.ts";
 import type { Call, SharingConfig } from "./sharing_wrapper.ts";
 import { Track } from "./track.ts";
 
 type Merge = (pending: never, next: never) => unknown;
 export type FollowUp = "latest" | "repeat" | Merge;
-
-const MERGED: Rule = ["object", "a function returning an array", Array.isArray];
 
 /** Folds the calls that come during a run into one follow-up for each receiver. */
 export class CoalescingTrack extends Track {
@@ -65,7 +63,7 @@ export class CoalescingTrack extends Track {
     let args: unknown = call.args;
     try {
       if (pending && !caller?.isAnswered) args = merge(pending.args as never, args as never);
-      check("make call", "followUp", args, MERGED);
+      check("make call", "followUp", args, RETURNS_ARRAY);
     } catch (error) {
       return refuse(caller, error);
     }

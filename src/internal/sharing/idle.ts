@@ -25,17 +25,24 @@ export function guardWait(
   });
 }
 
-/** The callers of `idle()`. */
-export class IdleWaiters {
+/** Those who wait for some state, such as the callers of `idle()`. */
+export class Condition {
   #audience: Audience | undefined;
 
-  /** Resolves at the next `notify`. `obstacles` lists what stands in the way of that. */
-  wait(options: EdgeOptions, obstacles: () => Busy[]): Promise<void> {
-    const caller = host.callsCanVanish ? new Caller({}) : undefined;
+  get hasWaiters(): boolean {
+    return this.#audience !== undefined;
+  }
+
+  /**
+   * Resolves at the next `notify`. `obstacles` lists what stands in the way of that. Only a waiter
+   * that can leave needs a `caller`.
+   */
+  wait(options: EdgeOptions, obstacles: () => Busy[], caller?: Caller): Promise<void> {
+    if (host.callsCanVanish) caller ??= new Caller({});
     this.#audience ??= new Audience();
     const promise = this.#audience.join(caller);
-    if (caller) {
-      guardWait(caller, options, (statusOf) => obstacles().some((each) => each.recover(statusOf)));
+    if (host.callsCanVanish) {
+      guardWait(caller!, options, (statusOf) => obstacles().some((each) => each.recover(statusOf)));
     }
     return promise as Promise<void>;
   }

@@ -19,16 +19,18 @@ export class Round implements RunListener, AudienceListener {
   readonly #config: SharingConfig;
   readonly #listener: RoundListener;
   #call: Call;
+  #hasEnded = false;
   /** Resolved to start the round. It was made in the context that the round is to run in. */
   #wake: Deferred<void> | undefined;
   #presence: Presence | undefined;
-  #run: Run | undefined;
+  readonly #run: Run;
 
   /** With `audience`, the round takes over the callers of another. */
   constructor(config: SharingConfig, listener: RoundListener, call: Call, audience?: Audience) {
     this.#config = config;
     this.#listener = listener;
     this.#call = call;
+    this.#run = new Run(config, this, [listener]);
     this.audience = audience ?? new Audience();
     this.audience.reportTo(this);
   }
@@ -39,6 +41,10 @@ export class Round implements RunListener, AudienceListener {
 
   get presence(): Presence | undefined {
     return this.#presence;
+  }
+
+  get hasEnded(): boolean {
+    return this.#hasEnded;
   }
 
   changeCall(call: Call): void {
@@ -60,22 +66,23 @@ export class Round implements RunListener, AudienceListener {
     settleIn(this.#presence, this.#wake!.resolve, undefined);
   }
 
-  /** Starts the round now. A call from inside its work must not wait for `scope`. */
-  start(scope: object): void {
+  /** Starts the round now, unless it was aborted, which has ended it. */
+  start(): void {
+    if (this.#run.isAborted) return;
     this.#wake = undefined;
     this.#presence ??= host.keepAlive(this.#config);
-    this.#run = new Run(this.#config, this, [scope]);
-    this.#run.begin();
+    if (this.#run.isAborted) this.#presence?.end();
+    else this.#run.begin();
   }
 
   abort(reason: unknown): void {
-    this.#run?.abort(reason);
+    this.#run.abort(reason);
   }
 
   /** For a round that will never start, or whose work is gone. */
   discard(): void {
     this.#wake = undefined;
-    this.#run?.stopRunTimer();
+    this.#run.stopRunTimer();
     this.#presence?.end();
   }
 
@@ -89,6 +96,7 @@ export class Round implements RunListener, AudienceListener {
   }
 
   onEnd(ok: boolean, outcome: unknown): void {
+    this.#hasEnded = true;
     this.#presence?.end();
     this.#listener.onEnd(this, ok, outcome);
   }

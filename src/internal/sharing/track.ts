@@ -49,11 +49,16 @@ export abstract class Track implements RoundListener, Busy {
       if (this.#config.rejectNested) throwIfInside(this);
       return this.follow(call, caller);
     }
-    const round = new Round(this.#config, this, call);
-    this.#current = round;
-    const promise = this.#join(round.audience, caller);
-    round.start(this);
+    const round = this.makeCurrent(call);
+    const promise = this.join(round.audience, caller);
+    round.start();
     return promise;
+  }
+
+  /** Makes a round that has not started the current one. It takes over `audience`, if given. */
+  protected makeCurrent(call: Call, audience?: Audience): Round {
+    this.#current = new Round(this.#config, this, call, audience);
+    return this.#current;
   }
 
   protected followUpFor(call: Call): Round | undefined {
@@ -78,7 +83,7 @@ export abstract class Track implements RoundListener, Busy {
       this.#followUps ??= new Map();
       this.#followUps.set(this.groupOf(call), round);
     }
-    const promise = this.#join(round.audience, caller);
+    const promise = this.join(round.audience, caller);
     if (!pending || context === "newest") round.waitHere();
     this.advance();
     return promise;
@@ -93,7 +98,7 @@ export abstract class Track implements RoundListener, Busy {
   onWake(round: Round): void {
     this.#remove(round);
     this.#current = round;
-    round.start(this);
+    round.start();
   }
 
   onAnswer(round: Round, ok: boolean, outcome: unknown): void {
@@ -106,9 +111,13 @@ export abstract class Track implements RoundListener, Busy {
 
   onEnd(round: Round, ok: boolean, outcome: unknown): void {
     // The callers go first, so that they resume before the follow-up starts.
-    if (!this.#successorOf(round)) round.audience.end(ok, outcome);
-    this.#current = undefined;
+    if (!this.#successorOf(round)) this.tellOutcome(round.audience, ok, outcome);
+    if (this.#current === round) this.#current = undefined;
     this.advance();
+  }
+
+  protected tellOutcome(audience: Audience, ok: boolean, outcome: unknown): void {
+    audience.end(ok, outcome);
   }
 
   onDeserted(round: Round, reason: unknown): void {
@@ -130,15 +139,20 @@ export abstract class Track implements RoundListener, Busy {
       next.waitHere();
       this.advance();
     }
-    const status = statusOf(current?.presence);
+    return current !== undefined && this.recoverRound(current, statusOf);
+  }
+
+  /** Ends a started round if it is gone. Returns whether it is silent. */
+  protected recoverRound(round: Round, statusOf: StatusOf): boolean {
+    const status = statusOf(round.presence);
     if (status === "gone") {
-      current!.discard();
-      this.onEnd(current!, false, vanishedError());
+      round.discard();
+      round.onEnd(false, vanishedError());
     }
     return status === "silent";
   }
 
-  #join(audience: Audience, caller: Caller | undefined): Promise<unknown> {
+  protected join(audience: Audience, caller: Caller | undefined): Promise<unknown> {
     const promise = audience.join(caller);
     if (caller && host.callsCanVanish) {
       guardWait(caller, this.#config, (statusOf) => this.recover(statusOf, audience));

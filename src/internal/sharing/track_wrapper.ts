@@ -2,6 +2,7 @@ import type { Work } from "../call/work.ts";
 import { warnOnce } from "../host/warn.ts";
 import { jsonValueOf } from "../matching/json_value.ts";
 import { BusyTable } from "./busy_table.ts";
+import { Condition } from "./idle.ts";
 import { type SharingConfig, sharingWrapper } from "./sharing_wrapper.ts";
 import type { Track } from "./track.ts";
 
@@ -20,10 +21,20 @@ export function trackWrapper(
   config: SharingConfig,
   createTrack: (onIdle: () => void) => Track,
 ): Work {
-  const tracks = new BusyTable(createTrack, (instance) => keepIdentityAndWarn(config, instance));
+  const idle = new Condition();
+  const tracks: BusyTable<Track> = new BusyTable(
+    (remove) =>
+      createTrack(() => {
+        remove();
+        if (tracks.size === 0) idle.notify();
+      }),
+    (instance) => keepIdentityAndWarn(config, instance),
+  );
   const wrapper = sharingWrapper(
     config,
     (call, caller) => tracks.open(call.key).enter(call, caller),
   );
-  return Object.assign(wrapper, { idle: () => tracks.idle(config) });
+  return Object.assign(wrapper, {
+    idle: () => tracks.size > 0 ? idle.wait(config, () => tracks.values()) : Promise.resolve(),
+  });
 }

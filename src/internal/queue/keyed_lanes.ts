@@ -1,0 +1,75 @@
+import type { LockKey } from "../call/lock.ts";
+import { check, type Rule } from "../call/options.ts";
+import type { Work } from "../call/work.ts";
+import { jsonValueOf } from "../matching/json_value.ts";
+import { BusyTable } from "../sharing/busy_table.ts";
+import type { CallConfig, LaneConfig } from "./lane_config.ts";
+import { Scheduler } from "./scheduler.ts";
+import { takeTurn } from "./submit.ts";
+import { Tally } from "./tally.ts";
+
+const LOCK_KEY: Rule = ["string number bigint", 'a string, number or bigint with "lock"'];
+
+/** The lanes of a `KeyedLane`: one for each key in use. */
+export class KeyedLanes {
+  readonly config: LaneConfig;
+  readonly tally: Tally = new Tally();
+  readonly #table: BusyTable<Scheduler>;
+  /** For calls with no keys at all. It has room for everyone. */
+  #keyless: Scheduler | undefined;
+
+  constructor(config: LaneConfig) {
+    this.config = config;
+    this.#table = new BusyTable((remove, key) => {
+      const onFilled = (lane: Scheduler): unknown => lane.isUnused && remove();
+      return new Scheduler(config, this.tally, onFilled, config.lock && key as LockKey);
+    }, jsonValueOf);
+  }
+
+  get size(): number {
+    return this.#table.size;
+  }
+
+  list(): Scheduler[] {
+    return this.#table.values().concat(this.#keyless ?? []);
+  }
+
+  /** Calls `submit` with the lane of `key`. A key that cannot be used rejects the call. */
+  enter(key: unknown, submit: (lane: Scheduler) => Promise<unknown>): Promise<unknown> {
+    try {
+      return submit(this.#open(key));
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  /** Takes one turn in the lanes of all `keys`. Without a task, it resolves with a permit. */
+  enterAll(keys: readonly unknown[], options: CallConfig, task?: Work): Promise<unknown> {
+    const lanes = new Set<Scheduler>();
+    try {
+      for (const key of keys) {
+        const lane = this.#open(key);
+        // The next key's getters may use this lane, and leave it unused.
+        if (!lanes.has(lane)) lane.pin();
+        lanes.add(lane);
+      }
+      if (lanes.size > 0) return takeTurn([...lanes], options, task);
+      return takeTurn([this.#openKeyless()], { ...options, weight: 1 }, task);
+    } catch (error) {
+      return Promise.reject(error);
+    } finally {
+      for (const lane of lanes) lane.unpin();
+    }
+  }
+
+  #open(key: unknown): Scheduler {
+    if (this.config.lock) check("make call", "key", key, LOCK_KEY);
+    return this.#table.open(key);
+  }
+
+  #openKeyless(): Scheduler {
+    const config = { ...this.config, concurrency: Infinity, lock: undefined, rejectNested: false };
+    this.#keyless ??= new Scheduler(config, this.tally, () => {});
+    return this.#keyless;
+  }
+}
