@@ -2,7 +2,14 @@
 import { assert, assertEquals } from "@std/assert";
 import { KeyedLane, Lane, serial, serialObject, withSignal } from "../../mod.ts";
 
+const byRank = (a, b) => b.priority - a.priority || a.id - b.id;
+const withKey = (calls, key) => calls.filter((call) => call.keys.includes(key));
+const meeting = (calls, { keys }) =>
+  calls.filter((call) => keys.some((key) => call.keys.includes(key)));
+
+/** All keys share two arrays. A plain lane is the key 0. */
 class LaneModel {
+  /** In order of rank. */
   waiting = [];
   holding = [];
   paused = false;
@@ -11,36 +18,57 @@ class LaneModel {
     Object.assign(this, { world, onChange }, options);
   }
 
-  get free() {
-    return !this.paused && this.holding.length < this.concurrency;
+  get busyKeys() {
+    return new Set([...this.holding, ...this.waiting].flatMap((call) => call.keys));
   }
 
   get idle() {
     return !this.holding.length && !this.waiting.length;
   }
 
+  fits(call, key) {
+    const holders = withKey(this.holding, key);
+    const load = holders.reduce((sum, holder) => sum + holder.weight, call.weight);
+    return !this.paused && (!holders.length || (load < Infinity && load <= this.concurrency));
+  }
+
+  /** Whether a new or waiting call may have its slots now. */
+  admits(call) {
+    return meeting(this.waiting, call).every((other) => byRank(call, other) <= 0) &&
+      call.keys.every((key) => this.fits(call, key));
+  }
+
   call(call) {
     const { world } = this;
     const onAbort = (reason) => call.hasPermit || this.leave(call, `failed ${reason}`);
     if (world.onAbort(call.signal, onAbort)) return;
-    if (this.free && this.holding.every((other) => other.begun)) {
+    const isAdmitted = this.admits(call);
+    if (isAdmitted && meeting(this.holding, call).every((other) => other.begun)) {
       this.holding.push(call);
       return this.begin(call);
     }
-    if (!this.free && this.waiting.length >= this.maxWaiting) {
-      return this.leave(call, "failed LaneFullError");
-    }
+    if (!isAdmitted && call.way === "tryRun") return this.leave(call, "ok skipped");
+    const isFull = (key) => withKey(this.waiting, key).length >= this.maxWaiting;
+    if (!isAdmitted && call.keys.some(isFull)) return this.leave(call, "failed LaneFullError");
     call.cancel = world.after(call.waitTimeout, () => this.leave(call, "failed WaitTimeoutError"));
     this.waiting.push(call);
+    this.waiting.sort(byRank);
     this.fill();
   }
 
-  fill() {
-    this.waiting.sort((a, b) => (b.priority ?? 0) - (a.priority ?? 0) || a.id - b.id);
-    while (this.free && this.waiting.length) {
-      const call = this.waiting.shift();
-      this.holding.push(call);
-      this.world.jobs.push(() => call.done || this.begin(call));
+  /** Admits all that can be. `keys` decides only the order among calls that share no key. */
+  fill(keys = []) {
+    for (const key of [...keys, ...this.busyKeys]) {
+      const moved = [key];
+      for (const each of moved) {
+        for (const call of withKey(this.waiting, each)) {
+          if (!this.admits(call)) break;
+          this.waiting = this.waiting.filter((other) => other !== call);
+          this.holding.push(call);
+          this.world.jobs.push(() => call.done || this.begin(call));
+          moved.push(...call.keys);
+        }
+      }
     }
     this.onChange();
   }
@@ -48,12 +76,12 @@ class LaneModel {
   begin(call) {
     call.cancel?.();
     call.begun = true;
-    if (call.permit) {
+    if (call.way === "acquire") {
       call.hasPermit = true;
       return this.world.settle(call.id, "ok permit");
     }
     call.cancel = this.world.after(call.runTimeout, () => {
-      this.fail("failed RunTimeoutError");
+      this.fail(call, "failed RunTimeoutError");
       this.leave(call, "failed RunTimeoutError");
     });
     call.runs = [];
@@ -68,19 +96,21 @@ class LaneModel {
         if (!call.retryDelay) return this.attempt(call);
         return call.cancelRetry = this.world.after(call.retryDelay, () => this.attempt(call));
       }
-      if (!ok && !call.left) this.fail(outcome);
+      if (!ok && !call.left) this.fail(call, outcome);
       this.world.settle(call.id, outcome);
       this.remove(call);
     });
     call.runs.push(Object.assign(run, { marked: call.marked }));
   }
 
-  fail(outcome) {
-    if (this.afterFailure === "rejectWaiting") this.clear(outcome);
+  fail(call, outcome) {
+    if (this.afterFailure === "rejectWaiting") this.refuse(meeting(this.waiting, call), outcome);
   }
 
-  clear(outcome) {
-    for (const call of this.waiting.splice(0)) this.leave(call, outcome);
+  /** All of `calls` are out of their lines before another call moves up. */
+  refuse(calls, outcome) {
+    this.waiting = this.waiting.filter((call) => !calls.includes(call));
+    for (const call of calls) this.leave(call, outcome);
   }
 
   leave(call, outcome) {
@@ -98,7 +128,7 @@ class LaneModel {
     call.cancelRetry?.();
     this.waiting = this.waiting.filter((other) => other !== call);
     this.holding = this.holding.filter((other) => other !== call);
-    this.fill();
+    this.fill(call.keys);
   }
 }
 
@@ -106,31 +136,45 @@ export const laneSubject = (kind, options) => (world, probe) => {
   const keyed = kind.startsWith("keyed");
   const lane = keyed ? new KeyedLane(options) : new Lane(options);
   const idlers = [];
+  const readiers = [];
   const permits = [];
-  const onChange = () => {
-    if (models.every((model) => model.idle)) {
-      idlers.splice(0).forEach((id) => world.settle(id, "ok undefined"));
-    }
-  };
-  const models = Array.from(
-    { length: keyed ? 3 : 1 },
-    () => new LaneModel(world, options, onChange),
-  );
-  const [model] = models;
+  const resolveAll = (callers) => callers.splice(0).forEach((hear) => hear("ok undefined"));
+  const model = new LaneModel(world, options, () => {
+    if (model.idle) resolveAll(idlers);
+    if (model.admits(describe(Infinity))) resolveAll(readiers);
+  });
 
-  function run(key, task, own) {
-    if (kind === "lane") return lane.run(task, own);
-    if (kind === "keyed lane") return lane.run([key], task, own);
+  /** A call as the model sees it, with the lane's defaults filled in. */
+  const describe = (id, keys = [0], given = {}) => ({
+    ...given,
+    id,
+    keys: [...new Set(keys)],
+    weight: given.weight ?? options.weight ?? 1,
+    priority: given.priority ?? options.priority ?? 0,
+  });
+
+  /** Calls `method`, or its form for several keys. Keys are arrays, so that they match by value. */
+  function enter(method, { key, keys }, ...rest) {
+    if (!keyed) return lane[method](...rest);
+    if (!keys) return lane[method]([key], ...rest);
+    return lane[`${method}All`](keys.map((each) => [each]), ...rest);
+  }
+
+  function run(target, task, own) {
+    if (kind.endsWith("lane")) return enter("run", target, task, own);
+    const { key, keys } = target;
+    const keying = keys ? { keys: () => keys.map((each) => [each]) } : { key: () => [key] };
     const wrapper = kind === "serialObject"
       ? serialObject({ task }, { lane }).task
-      : serial(task, { lane, key: keyed ? () => [key] : undefined });
+      : serial(task, { lane, ...(keyed && keying) });
     return (own ? wrapper.with(own) : wrapper)();
   }
 
   function release({ pick }) {
     const [held] = permits.splice(pick % permits.length, 1);
-    held?.model.remove(held.call);
-    held?.permit.release();
+    if (!held) return;
+    model.remove(held.call);
+    held.permit.release();
   }
 
   /** A command that only a plain lane has. */
@@ -138,37 +182,61 @@ export const laneSubject = (kind, options) => (world, probe) => {
   const resume = control(() => (model.paused = false, lane.resume()));
 
   return {
-    call({ key, marked, permit, options: given }, id) {
-      const call = { id, marked, permit, ...given };
+    call({ key, keys, marked, way, options: given }, id) {
+      const target = { key, keys: way === "tryRun" ? undefined : keys };
+      const call = { ...describe(id, keyed ? target.keys ?? [key] : [0], given), marked, way };
       const own = given && { ...given, signal: probe.signal(given.signal) };
-      const model = models[key % models.length];
+      const start = (signal) => probe.start(id, signal);
+      const task = marked ? withSignal(start) : start;
       model.call(call);
-      if (permit) {
-        const acquiring = keyed ? lane.acquire([key], own) : lane.acquire(own);
-        probe.follow(
-          id,
-          acquiring.then((permit) => (permits.push({ model, call, permit }), "permit")),
-        );
+      if (way === "acquire") {
+        const keep = (permit) => (permits.push({ call, permit }), "permit");
+        probe.follow(id, enter(way, target, own).then(keep));
+      } else if (way === "tryRun") {
+        const unwrap = ({ ran, value }) => ran ? value : "skipped";
+        probe.follow(id, enter(way, target, task, own).then(unwrap));
       } else {
-        const task = (signal) => probe.start(id, signal);
-        probe.follow(id, run(key, marked ? withSignal(task) : task, own));
+        probe.follow(id, run(target, task, own));
       }
     },
+    tryAcquire(_, id) {
+      if (keyed) return;
+      const call = { ...describe(id), begun: true };
+      const permit = lane.tryAcquire();
+      assertEquals(Boolean(permit), model.admits(call));
+      if (!permit) return;
+      model.holding.push(call);
+      permits.push({ call, permit });
+    },
+    ready({ signal, waitTimeout }, id) {
+      if (keyed) return;
+      world.outcomes[id] = probe.outcomes[id] = "pending";
+      const cancel = world.after(waitTimeout, () => hear("failed WaitTimeoutError"));
+      const hear = (outcome) => (cancel(), world.settle(id, outcome));
+      world.onAbort(signal, (reason) => hear(`failed ${reason}`));
+      readiers.push(hear);
+      model.onChange();
+      probe.follow(id, lane.ready({ signal: probe.signal(signal), waitTimeout }));
+    },
     idle(_, id) {
-      idlers.push(id);
-      onChange();
+      idlers.push((outcome) => world.settle(id, outcome));
+      model.onChange();
       probe.follow(id, lane.idle());
+    },
+    clear() {
+      model.refuse(model.waiting, "failed LaneClearedError");
+      lane.clear();
     },
     release,
     resume,
     pause: control(() => (model.paused = true, lane.pause())),
-    clear: control(() => (model.clear("failed LaneClearedError"), lane.clear())),
     concurrency: control(({ value }) => model.concurrency = lane.concurrency = value),
     compare() {
-      if (keyed) return assertEquals(lane.size, models.filter((each) => !each.idle).length);
       assertEquals(
-        `${lane.running} ${lane.waiting}`,
-        `${model.holding.length} ${model.waiting.length}`,
+        `${lane.running} ${lane.waiting} ${keyed ? lane.size : lane.paused}`,
+        `${model.holding.length} ${model.waiting.length} ${
+          keyed ? model.busyKeys.size : model.paused
+        }`,
       );
       assert(world.runs.filter((each) => !each.ended).length <= lane.running);
     },
@@ -177,6 +245,6 @@ export const laneSubject = (kind, options) => (world, probe) => {
       while (permits.length) release({ pick: 0 });
     },
     hasPermits: () => permits.length > 0,
-    isEmpty: () => keyed ? !lane.size : !lane.running && !lane.waiting,
+    isEmpty: () => !lane.size && !lane.running && !lane.waiting,
   };
 };

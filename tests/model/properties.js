@@ -6,13 +6,14 @@ import { play } from "./harness.js";
 import { HISTORIES } from "./history/schedules.js";
 import { laneSubject } from "./lane_model.js";
 import { seriesSubject } from "./series_model.js";
-import { flightSubject, followUpSubject } from "./sharing_model.js";
+import { flightSubject, followUpSubject, overlapSubject } from "./sharing_model.js";
 
 const options = fc.record({
   signal: maybe(0, 1, 2),
   waitTimeout: maybe(undefined, 1, 4),
   runTimeout: maybe(undefined, 2, 5),
   priority: maybe(-1, 0, 1, 2, 3),
+  weight: maybe(undefined, 1, 2, 2, 3, Infinity),
   attempts: maybe(2, 3),
   retryDelay: maybe(3),
 });
@@ -21,9 +22,11 @@ const options = fc.record({
 const COMMANDS = {
   call: [10, {
     key: fc.nat(2),
+    // A keyed lane takes these in place of `key`.
+    keys: fc.option(fc.array(fc.nat(2), { maxLength: 4 }), { nil: undefined, freq: 2 }),
     receiver: fc.constantFrom(0, 0, 0, 1, 1, 2, 2, 3, 4, 5),
     marked: fc.boolean(),
-    permit: fc.constantFrom(false, false, false, true),
+    way: fc.constantFrom("run", "run", "run", "run", "run", "acquire", "acquire", "tryRun"),
     options: fc.option(options, { nil: undefined, freq: 3 }),
   }],
   end: [6, { pick: fc.nat(5), ok: fc.boolean() }],
@@ -31,10 +34,12 @@ const COMMANDS = {
   tick: [2, { ms: fc.constantFrom(1, 2, 3) }],
   idle: [1],
   release: [2, { pick: fc.nat(2) }],
+  tryAcquire: [1],
+  ready: [1, { signal: maybe(undefined, 0, 1), waitTimeout: maybe(undefined, 2) }],
   pause: [1],
   resume: [2],
   clear: [1],
-  concurrency: [1, { value: fc.constantFrom(1, 2, 3) }],
+  concurrency: [1, { value: fc.constantFrom(1, 2, 3, Infinity) }],
   forget: [1, { key: fc.nat(2) }],
 };
 
@@ -53,12 +58,14 @@ function schedule(...own) {
 const lanes = (...kinds) => [
   fc.record({
     kind: fc.constantFrom(...kinds),
-    concurrency: fc.constantFrom(1, 2),
-    maxWaiting: fc.constantFrom(Infinity, Infinity, 0, 3),
+    concurrency: fc.constantFrom(1, 1, 2, 2, 3, 4, Infinity),
+    weight: maybe(undefined, undefined, undefined, 2, Infinity),
+    priority: maybe(undefined, undefined, 1),
+    maxWaiting: fc.constantFrom(Infinity, Infinity, 0, 1, 3),
     afterFailure: fc.constantFrom("continue", "rejectWaiting"),
   }),
   ({ kind, ...rest }) => laneSubject(kind, rest),
-  schedule("idle", "release", "pause", "resume", "clear", "concurrency"),
+  schedule("idle", "release", "tryAcquire", "ready", "pause", "resume", "clear", "concurrency"),
 ];
 
 const sharing = { marked: fc.boolean(), runTimeout: maybe(3), waitTimeout: maybe(undefined, 2, 5) };
@@ -80,6 +87,7 @@ const EXACT = {
   ],
   "coalesce": followUps("latest", "repeat", "sum"),
   "latest": followUps("replace"),
+  "latest with overlap": [fc.record(sharing), overlapSubject, schedule("idle")],
   "series": [fc.constant(undefined), seriesSubject, schedule()],
 };
 

@@ -212,3 +212,57 @@ export const followUpSubject = ({ mode, marked, runTimeout, waitTimeout }) => (w
     },
   };
 };
+
+export const overlapSubject = ({ marked, runTimeout, waitTimeout }) => (world, probe) => {
+  const options = { key: (given) => given, overlap: true, runTimeout, waitTimeout };
+  const wrapper = latest(workFor(probe, marked), options);
+  /** For each key, the group of the newest run. Older groups have no callers. */
+  const newest = [];
+  const idlers = [];
+  let running = 0;
+  let isIdle = false;
+  const notify = () =>
+    running || idlers.splice(0).forEach((id) => world.settle(id, "ok undefined"));
+  const abort = (group) => group.run.aborted = true;
+
+  function start({ key, receiver }, id) {
+    const group = { callers: [] };
+    const stale = newest[key];
+    if (stale) abort(stale);
+    for (const caller of stale?.callers.splice(0) ?? []) join(group, caller);
+    newest[key] = group;
+    running++;
+    const cancel = world.after(runTimeout, () => {
+      tell(group, "failed RunTimeoutError");
+      abort(group);
+    });
+    group.run = world.start(`${id} on ${receiver}`, (_, outcome) => {
+      cancel();
+      if (newest[key] === group) newest[key] = undefined;
+      tell(group, outcome);
+      running--;
+      notify();
+    });
+    group.run.marked = marked;
+    return group;
+  }
+
+  return {
+    call(command, id) {
+      const caller = createCaller(world, id, command.options, waitTimeout, abort);
+      if (caller) join(start(command, id), caller);
+      call(probe, wrapper, command, id);
+    },
+    idle(_, id) {
+      idlers.push(id);
+      notify();
+      probe.follow(id, wrapper.idle());
+    },
+    compare() {},
+    drain() {
+      isIdle = false;
+      wrapper.idle().then(() => isIdle = true);
+    },
+    isEmpty: () => isIdle,
+  };
+};

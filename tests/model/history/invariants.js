@@ -6,10 +6,55 @@ const isOnly = (layers, kind) => count(layers, kind) === layers.length;
 const isAlone = (layers, ...kinds) => layers.length === 1 && kinds.includes(layers[0].kind);
 const folds = (layer) => layer.kind === "coalesce" || layer.kind === "latest";
 const meet = (layer, a, b) => !layer.keyed || a.key === b.key;
+const overlaps = (layers) => layers.some((layer) => layer.overlap);
 const isBefore = (a, b) => a.returnedAt < b.madeAt;
 const errorOf = (call) => call.outcome?.name;
 const waitLimit = (call, [outer]) => call.options?.waitTimeout ?? outer.waitTimeout;
 const runOf = (call, runs) => runs.find((run) => run.calls.includes(call));
+
+/** The lines that `call` stands in, in the lane of `layer`. */
+function keysOf(layer, call) {
+  if (!layer.keyed) return [0];
+  return layer.severalKeys ? [call.key, ...call.otherKeys] : [call.key];
+}
+
+const withKey = (layer, calls, key) => calls.filter((call) => keysOf(layer, call).includes(key));
+const shareKey = (layer, a, b) => keysOf(layer, a).some((key) => keysOf(layer, b).includes(key));
+const priorityOf = (call) => call.options?.priority ?? 0;
+
+/** Whether `call` has room beside `holders` in each of its keys. Its options reach the first layer. */
+function fits({ layers }, layer, concurrency, call, holders) {
+  const weightOf = ({ options }) => (layer === layers[0] && options?.weight) || (layer.weight ?? 1);
+  return keysOf(layer, call).every((key) => {
+    const others = withKey(layer, holders, key);
+    const load = others.reduce((sum, other) => sum + weightOf(other), weightOf(call));
+    return !others.length || (load < Infinity && load <= concurrency);
+  });
+}
+
+/** The most runs or slots that `layer` has allowed at any moment between `from` and `to`. */
+function capacityOf({ laneLayer, resizes }, layer, from = 0, to = Infinity) {
+  const changes = layer === laneLayer ? resizes.filter(({ at }) => at < to) : [];
+  const first = changes.findLast(({ at }) => at < from)?.concurrency;
+  const later = changes.filter(({ at }) => at > from).map(({ concurrency }) => concurrency);
+  return Math.max(first ?? KINDS[layer.kind].capacity(layer), ...later);
+}
+
+/** For a single lane at rest, tells whether a waiting call, or a new one, is due to start. */
+function askDue(scene) {
+  const { layers, pending, open, runs, isPaused, host, moment } = scene;
+  const [layer] = layers;
+  if (!isAlone(layers, "serial") || layer.retryDelay || isPaused || host?.hasStopped) return;
+  const waiting = pending.filter((call) => !runOf(call, runs));
+  const holders = open.map((run) => run.calls[0]);
+  const isAhead = (a, b) =>
+    priorityOf(a) > priorityOf(b) || (priorityOf(a) === priorityOf(b) && isBefore(a, b));
+  return (call) =>
+    waiting.every((other) =>
+      other === call || !shareKey(layer, call, other) || isAhead(call, other)
+    ) &&
+    fits(scene, layer, capacityOf(scene, layer, moment + 1), call, holders);
+}
 
 /** Finds a call that has heard a run's outcome, and should not have. */
 const findHeard = (calls, isWrong) =>
@@ -40,6 +85,7 @@ const CAUSES = {
     layers[0].afterFailure,
   RunTimeoutError: (call, { layers }) => layers.some((layer) => layer.runTimeout <= call.heardMs),
   LaneFullError: (_, { layers }) => layers.some((layer) => layer.maxWaiting !== undefined),
+  skipped: (call) => call.tries,
   LaneClearedError: (_, { layers }) => count(layers, "serial"),
   NestedCallError: (call, { layers, calls }) =>
     layers.some((layer) => layer.rejectNested) &&
@@ -52,7 +98,7 @@ export const AT_EVERY_STEP = {
   "a lane counts the work that runs in it"({ layers, wrappers, open }) {
     return open.find((_, index) =>
       layers.some((layer, depth) =>
-        layer.kind === "serial" && !layer.keyed && wrappers[depth].lane.running <= index
+        layer.kind === "serial" && wrappers[depth].lane.running <= index
       )
     );
   },
@@ -60,7 +106,19 @@ export const AT_EVERY_STEP = {
 
 /** Checked whenever no microtask is left. */
 export const AT_REST = {
-  "an abort is heard at once": ({ pending }) => pending.find((call) => call.signal?.abortedAt),
+  "an abort is heard at once": ({ pending, unready }) =>
+    [...pending, ...unready].find((call) => call.signal?.abortedAt),
+
+  "a call that is first in its lines and fits has started"(scene) {
+    const isDue = askDue(scene);
+    return isDue && scene.pending.find((call) => !runOf(call, scene.runs) && isDue(call));
+  },
+
+  "ready() resolves when a new call would start": (scene) =>
+    scene.unready.find(() => askDue(scene)?.({})),
+
+  "tryRun does not wait": ({ pending, runs }) =>
+    pending.find((call) => call.tries && !runOf(call, runs)),
 
   "waitTimeout is heard on time"({ layers, pending, runs, nowMs }) {
     const queues = layers[0].kind === "serial";
@@ -70,16 +128,20 @@ export const AT_REST = {
     );
   },
 
-  "every layer's timeout is heard on time"({ layers, open, pending, nowMs, host }) {
+  "every layer's timeout is heard on time"({ layers, calls, open, pending, nowMs, host }) {
     // A repeated run carries the arguments of a call that it is not for.
     if (host?.hasStopped || layers.slice(1).some((layer) => layer.followUp === "repeat")) return;
     const limit = runLimit(layers);
+    const mayBeStale = ({ calls: [own] }) =>
+      overlaps(layers) && calls.some((call) => call !== own && !isBefore(call, own));
     return open.find((run) =>
-      nowMs - run.startedMs >= limit && run.calls.some((call) => pending.includes(call))
+      nowMs - run.startedMs >= limit && !mayBeStale(run) &&
+      run.calls.some((call) => pending.includes(call))
     );
   },
 
-  "a call waits only for work or a retry"({ layers, pending, open, host }) {
+  "a call waits only for work or a retry"({ layers, pending, open, host, isPaused }) {
+    if (isPaused) return;
     if (open.length || host?.hasStopped || layers.some((layer) => layer.retryDelay)) return;
     return pending[0];
   },
@@ -89,23 +151,55 @@ export const AT_REST = {
     return open.find((run) => run.signal && !run.signal.aborted);
   },
 
-  "a request is kept alive while it waits or works"({ host, pending, open }) {
+  "a request is kept alive while it waits or works"({ host, pending, unready, open }) {
     if (!host) return;
     const kept = host.keptAlive;
-    return [...pending, ...open].find(({ request }) => !kept.includes(request));
+    return [...pending, ...unready, ...open].find(({ request }) => !kept.includes(request));
   },
 };
 
 /** Checked once all work has ended. */
 export const AT_THE_END = {
-  "runs do not overlap"({ layers, runs }) {
+  "runs do not overlap"(scene) {
+    const { layers, runs } = scene;
     return runs.find((run) => {
       const others = runs.slice(0, run.id).filter((other) => wasRunning(other, run.startedAt));
       return layers.some((layer) =>
         others.filter((other) => meet(layer, run, other)).length >=
-          KINDS[layer.kind].capacity(layer)
+          capacityOf(scene, layer)
       );
     });
+  },
+
+  "no key of a lane has more weight than slots"(scene) {
+    const { layers, runs } = scene;
+    // Below any other wrapper, a run may carry a call that holds nothing any more.
+    const lanes = layers.filter((_, depth) => isOnly(layers.slice(depth), "serial"));
+    return runs.find((run) => {
+      const others = runs.slice(0, run.id).filter((other) => wasRunning(other, run.startedAt));
+      const holders = others.map((other) => other.calls.at(-1));
+      const call = run.calls.at(-1);
+      return lanes.some((layer) =>
+        !fits(scene, layer, capacityOf(scene, layer, call.madeAt, run.startedAt), call, holders)
+      );
+    });
+  },
+
+  "ready() rejects only for its own reasons"({ readies, laneLayer, host }) {
+    return readies.find(({ outcome, signal }) =>
+      outcome && !outcome.thrownAt && !(signal && outcome.signal === signal) &&
+      !(outcome.name === "WaitTimeoutError" && laneLayer.waitTimeout) &&
+      !(outcome.name === "RequestEndedError" && host?.hasStopped)
+    );
+  },
+
+  "with overlap, a call starts its run synchronously"({ layers, calls, runs }) {
+    if (layers.length > 1 || !overlaps(layers)) return;
+    const mayBeReplaced = (call) => calls.some((other) => other.parent === call);
+    return findHeard(
+      calls,
+      (call) => !(runOf(call, runs)?.startedAt < call.returnedAt) && !mayBeReplaced(call),
+    );
   },
 
   "every outcome has a cause"(scene) {
@@ -165,18 +259,18 @@ export const AT_THE_END = {
 
   "a lane starts calls by priority, then in order"({ layers, runs }) {
     if (!isAlone(layers, "serial")) return;
-    const priority = (call) => call.options?.priority ?? 0;
     const order = [...new Set(runs.map((run) => run.calls[0]))];
     return order.find((call, index) =>
       order.slice(index + 1).some((later) =>
-        meet(layers[0], call, later) && isBefore(later, call) && priority(later) >= priority(call)
+        shareKey(layers[0], call, later) && isBefore(later, call) &&
+        priorityOf(later) >= priorityOf(call)
       )
     );
   },
 
-  "a caller resumes before the next task starts"({ layers, calls, runs }) {
+  "a caller resumes before the next task starts"({ layers, calls, runs, resizes }) {
     const [outer] = layers;
-    if (outer.concurrency !== 1 || outer.afterFailure) return;
+    if (outer.concurrency !== 1 || outer.afterFailure || resizes.length) return;
     if (outer.keyed && layers.length > 1) return;
     return findHeard(
       calls,

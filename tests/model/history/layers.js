@@ -15,14 +15,21 @@ function askIdle(wrapper) {
  */
 export const KINDS = {
   serial: {
-    wrap(fn, { concurrency, attempts, retryDelay, maxWaiting, afterFailure }, common, scene) {
+    wrap(fn, layer, { key, ...common }, scene) {
+      const { concurrency, weight, attempts, retryDelay, maxWaiting, afterFailure } = layer;
+      function keys(argument) {
+        const others = argument.calls.at(-1).otherKeys.map((other) => ({ key: other }));
+        return [...others, key(argument)];
+      }
       function computeDelay(attempt) {
         scene.visit("retryDelay");
         return attempt - 1;
       }
       return serial(fn, {
         ...common,
+        ...(key && layer.severalKeys ? { keys } : { key }),
         concurrency,
+        weight,
         attempts,
         maxWaiting,
         afterFailure,
@@ -31,7 +38,7 @@ export const KINDS = {
     },
     sites: (layer) => layer.attempts && layer.retryDelay === "computed" ? ["retryDelay"] : [],
     capacity: (layer) => layer.concurrency,
-    controls: [({ lane }) => lane.clear?.()],
+    controls: [({ lane }) => lane.clear()],
     askIdle: ({ lane }) => () => !lane.size && !lane.running && !lane.waiting,
   },
   singleFlight: {
@@ -61,9 +68,9 @@ export const KINDS = {
     askIdle,
   },
   latest: {
-    wrap: (fn, _, common) => latest(fn, common),
+    wrap: (fn, { overlap }, common) => latest(fn, { ...common, overlap }),
     sites: () => [],
-    capacity: () => 1,
+    capacity: (layer) => layer.overlap ? Infinity : 1,
     controls: [],
     askIdle,
   },

@@ -73,10 +73,11 @@ async function drain(scene, time, isDone) {
   const waitsForRetries = scene.layers.some((layer) => layer.retryDelay);
   for (let round = 0; round < DRAIN_ROUNDS; round++) {
     scene.host?.checkUp();
+    if (scene.isPaused) scene.pause({ paused: false });
     for (const run of scene.open) scene.finish(run, true);
     await rest(scene);
     if (scene.open.length) continue;
-    if (!scene.pending.length && await isDone(scene)) return;
+    if (!scene.pending.length && !scene.unready.length && await isDone(scene)) return;
     if (waitsForRetries) BETWEEN_TASKS.tick(scene, time);
   }
   fail("every call is answered, and then nothing is held", scene, scene.pending[0]);
@@ -86,7 +87,7 @@ async function drain(scene, time, isDone) {
 async function recover(scene, time) {
   const { host } = scene;
   await drain(scene, time, () => true);
-  for (const key of [0, 1]) {
+  for (const key of [0, 1, 2]) {
     for (const receiver of [0, 1, 2]) {
       scene.call({ key, receiver, request: 0 });
       await drain(scene, time, () => true);

@@ -9,7 +9,7 @@ const MUST_NOT_THROW = ["caller", "abort listener"];
 
 /** Fields that end in `At` are moments: they order all events. Those in `Ms` are fake time. */
 export class Scene {
-  /** `{ id, key, receiver, options, signal, request, site, parent, madeAt, returnedAt, heardAt, outcome }` */
+  /** `{ id, key, otherKeys, tries, receiver, options, signal, request, site, parent, madeAt, returnedAt, heardAt, outcome }` */
   calls = [];
   /** `{ id, calls, key, receiver, signal, request, startedAt, endedAt, abortedAt }` */
   runs = [];
@@ -17,6 +17,11 @@ export class Scene {
   signals = [];
   /** When each use of a control, such as `clear`, began and ended. */
   controlsAt = [];
+  /** The calls of `ready()`, as `{ signal, request, heardAt, outcome }`. */
+  readies = [];
+  /** The changes of `lane.concurrency`, as `{ concurrency, at }`. */
+  resizes = [];
+  isPaused = false;
   nowMs = 0;
   /** The last moment. */
   moment = 0;
@@ -42,11 +47,19 @@ export class Scene {
         return start(this, argument);
       };
     this.wrappers = buildStack(setup.layers, work, this);
+    /** The outermost lane that has no keys, if any, and its layer. */
+    this.laneLayer = this.layers.find((layer) => layer.kind === "serial" && !layer.keyed);
+    this.lane = this.wrappers[this.layers.indexOf(this.laneLayer)]?.lane;
   }
 
   /** The calls that somebody still waits for. */
   get pending() {
     return this.calls.filter((call) => !call.heardAt && !call.request?.stopped);
+  }
+
+  /** The calls of `ready()` that somebody still waits for. */
+  get unready() {
+    return this.readies.filter((ready) => !ready.heardAt && !ready.request?.stopped);
   }
 
   /** The runs that can still end. */
@@ -143,10 +156,13 @@ export class Scene {
     if (this.host && !this.host.request) {
       return this.host.enter(action.request, () => this.call(action));
     }
-    const { key, instant, options } = action;
+    const { key, otherKeys = [], instant, options } = action;
+    const tries = action.tries && this.layers.length === 1 && this.layers[0].kind === "serial";
     const call = {
       id: this.calls.length,
       key,
+      otherKeys: tries ? [] : otherKeys,
+      tries,
       instant,
       options,
       receiver: RECEIVERS[action.receiver],
@@ -163,19 +179,61 @@ export class Scene {
       this.visit("caller");
     };
     this.#calling = call;
-    const promise = this.#entryFor(call).call(call.receiver, this.argument([call]));
+    const promise = tries ? this.#tryRun(call) : this.#callStack(call);
     this.#calling = call.parent;
     call.returnedAt = ++this.moment;
-    promise.then(hear, hear);
+    const hearTry = ({ ran, value }) => hear(ran ? value : { name: "skipped" });
+    promise.then(tries ? hearTry : hear, hear);
   }
 
-  #entryFor({ options, signal }) {
+  #callStack(call) {
     const [wrapper] = this.wrappers;
-    if (!options) return wrapper;
+    const entry = call.options ? wrapper.with(this.#optionsOf(call)) : wrapper;
+    return entry.call(call.receiver, this.argument([call]));
+  }
+
+  #tryRun(call) {
+    const argument = this.argument([call]);
+    const start = (signal) => this.#start(call.receiver, argument, signal);
+    const task = this.setup.marked ? withSignal(start) : () => start();
+    const key = this.layers[0].keyed ? [argument] : [];
+    return this.wrappers[0].lane.tryRun(...key, task, call.options && this.#optionsOf(call));
+  }
+
+  #optionsOf({ options, signal }) {
+    const { waitTimeout, priority, weight } = options;
     const own = { signal: signal?.signal };
-    if (options.waitTimeout) own.waitTimeout = options.waitTimeout;
-    if (this.layers[0].kind === "serial") own.priority = options.priority;
-    return wrapper.with(own);
+    if (waitTimeout) own.waitTimeout = waitTimeout;
+    return this.layers[0].kind === "serial" ? { ...own, priority, weight } : own;
+  }
+
+  ready(action) {
+    if (!this.lane) return;
+    if (this.host && !this.host.request) {
+      return this.host.enter(action.request, () => this.ready(action));
+    }
+    const ready = {
+      signal: action.signal && this.signal(action.signal),
+      request: this.host?.request,
+    };
+    this.readies.push(ready);
+    const hear = (outcome) => {
+      Object.assign(ready, { outcome, heardAt: ++this.moment });
+      this.visit("caller");
+    };
+    this.lane.ready({ signal: ready.signal?.signal }).then(hear, hear);
+  }
+
+  pause({ paused }) {
+    if (!this.lane) return;
+    this.isPaused = paused;
+    this.lane[paused ? "pause" : "resume"]();
+  }
+
+  resize({ concurrency }) {
+    if (!this.lane) return;
+    this.resizes.push({ concurrency, at: ++this.moment });
+    this.lane.concurrency = concurrency;
   }
 
   end({ pick, ok }) {

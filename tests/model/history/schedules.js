@@ -10,7 +10,10 @@ const rarely = (value) => maybe(undefined, undefined, undefined, value);
 
 const OWN_OPTIONS = {
   serial: {
-    concurrency: fc.constantFrom(1, 1, 1, 2),
+    concurrency: fc.constantFrom(1, 1, 1, 2, 3, Infinity),
+    weight: rarely(2),
+    // If it is keyed, whether it also takes the `otherKeys` of a call.
+    severalKeys: fc.boolean(),
     attempts: maybe(undefined, 2, 3),
     retryDelay: maybe(undefined, 1, "computed", "computed"),
     maxWaiting: rarely(1),
@@ -18,12 +21,12 @@ const OWN_OPTIONS = {
   },
   singleFlight: { cloned: fc.boolean() },
   coalesce: { followUp: fc.constantFrom("gather", "gather", "latest", "repeat") },
-  latest: {},
+  latest: { overlap: fc.boolean() },
 };
 
-function layers(depth, common) {
+function layers(depth, kinds, common) {
   const layer = fc.oneof(
-    ...Object.entries(OWN_OPTIONS).map(([kind, own]) =>
+    ...kinds.map((kind) =>
       fc.record({
         kind: fc.constant(kind),
         keyed: fc.boolean(),
@@ -31,7 +34,7 @@ function layers(depth, common) {
         waitTimeout: maybe(undefined, undefined, 1, 3),
         // The next layer is given `wrapper.with({ signal })`.
         bound: rarely(true),
-        ...own,
+        ...OWN_OPTIONS[kind],
         ...common,
       }, { noNullPrototype: true })
     ),
@@ -39,9 +42,9 @@ function layers(depth, common) {
   return fc.array(layer, { minLength: depth[0], maxLength: depth[1] });
 }
 
-const setups = (depth, { onWorkers = false, ...common } = {}) =>
+const setups = (depth, { onWorkers = false, kinds = Object.keys(OWN_OPTIONS), ...common } = {}) =>
   fc.record({
-    layers: layers(depth, common),
+    layers: layers(depth, kinds, common),
     marked: fc.boolean(),
     // Whether the work ends when its signal fires.
     obedient: fc.boolean(),
@@ -55,18 +58,26 @@ const request = fc.nat(2);
 const ACTIONS = {
   call: [10, {
     key: fc.constantFrom(0, 0, 0, 1),
+    otherKeys: fc.constantFrom([], [], [0], [1], [2], [2, 1]),
+    // Whether it uses `tryRun`, where the stack is a single lane.
+    tries: rarely(true),
     receiver: fc.constantFrom(0, 0, 0, 0, 1, 2),
     // Whether the work returns synchronously.
     instant: rarely(true),
     request,
     options: fc.option(
-      fc.record({ signal, waitTimeout: rarely(2), priority: rarely(1) }, { noNullPrototype: true }),
+      fc.record({
+        signal,
+        waitTimeout: rarely(2),
+        priority: rarely(1),
+        weight: maybe(undefined, 1, 2, Infinity),
+      }, { noNullPrototype: true }),
       { nil: undefined, freq: 2 },
     ),
   }],
   end: [5, { pick: fc.nat(2), ok: fc.boolean() }],
   abort: [3, { signal }],
-  control: [1, { pick: fc.nat(5) }],
+  control: [1, { pick: fc.nat(59) }],
 };
 
 function oneOf(actions, common) {
@@ -80,27 +91,46 @@ function oneOf(actions, common) {
   );
 }
 
-function schedules(own) {
+/** `more` are further actions of the user, and `ofHost` those of the runtime. */
+function schedules(more, ofHost) {
   const trap = {
     pick: fc.nat(59),
-    action: oneOf({ ...ACTIONS, abort: [8, { signal }], throw: [4] }),
+    action: oneOf({ ...ACTIONS, ...more, abort: [8, { signal }], throw: [4] }),
   };
   // How many microtasks pass before the next step.
   const microtasks = fc.constantFrom(0, 0, 0, 1, 1, 1, 2, 2, 3, 4, 5, 7);
-  const step = oneOf({ ...ACTIONS, tick: [4], trap: [6, trap], ...own }, { microtasks });
+  const step = oneOf({ ...ACTIONS, ...more, tick: [4], trap: [6, trap], ...ofHost }, {
+    microtasks,
+  });
   return fc.array(step, { maxLength: 30, size: "max" });
 }
+
+/** These act on the outermost lane that has no keys. */
+const ON_LANES = {
+  pause: [2, { paused: fc.constantFrom(true, false, false) }],
+  resize: [1, { concurrency: fc.constantFrom(1, 2, 3) }],
+  ready: [2, { request, signal: maybe(undefined, "first") }],
+};
+
+const LANES = { kinds: ["serial"] };
 
 const ON_WORKERS = {
   stop: [2, { request, how: fc.constantFrom("gone", "gone", "silent") }],
   checkUp: [3],
 };
 
-/** The last two come last because `AsyncLocalStorage` slows all later promises in Node 20. */
+/** The last three come last because `AsyncLocalStorage` slows all later promises in Node 20. */
 export const HISTORIES = {
   "one wrapper, at every microtask": [setups([1, 1]), schedules(), playHistory],
   "stacks of two": [setups([2, 2]), schedules(), playHistory],
   "stacks of three": [setups([3, 3]), schedules(), playHistory],
+  "one lane under control": [setups([1, 1], LANES), schedules(ON_LANES), playHistory],
+  "stacks under control": [setups([2, 3]), schedules(ON_LANES), playHistory],
   "rejectNested": [setups([1, 2], { rejectNested: maybe(true, true) }), schedules(), playHistory],
-  "on Workers": [setups([1, 3], { onWorkers: true }), schedules(ON_WORKERS), playHistory],
+  "on Workers": [setups([1, 3], { onWorkers: true }), schedules({}, ON_WORKERS), playHistory],
+  "lanes on Workers": [
+    setups([1, 2], { ...LANES, onWorkers: true }),
+    schedules(ON_LANES, ON_WORKERS),
+    playHistory,
+  ],
 };
