@@ -50,4 +50,13 @@ export const RARE_SCHEDULES = {
       { type: "tick" },
     ],
   ],
+  "a call waits behind a several-key call that is gone, as is the holder of its other key": [
+    { layers: [{ ...LANE, keyed: true, severalKeys: true }], onWorkers: true },
+    [
+      call(),
+      call({ otherKeys: [1] }),
+      call({ key: 1, request: 1 }),
+      { type: "stop", request: 0, how: "gone" },
+    ],
+  ],
 };
