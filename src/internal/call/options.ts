@@ -39,11 +39,14 @@ function describe(value: unknown): string {
 /** Throws `TypeError` for a value of the wrong type and `RangeError` for one out of range. */
 export function check(action: string, name: string, value: unknown, rule: Rule): void {
   const [types, expected, accepts] = rule;
-  const hasType = value !== null && types.includes(typeof value);
+  const type = typeof value;
+  const hasType = value !== null && (type === types || types.includes(type));
   if (hasType && (!accepts || accepts(value as never))) return;
-  const Failure = hasType && typeof value !== "object" ? RangeError : TypeError;
+  const Failure = hasType && type !== "object" ? RangeError : TypeError;
   throw new Failure(`Cannot ${action}: "${name}" must be ${expected}, got ${describe(value)}`);
 }
+
+const isLiteral = (options: object): boolean => Object.getPrototypeOf(options) === Object.prototype;
 
 /** A checked copy of the options that `rules` names, without those that are `undefined`. */
 export function readOptions<T extends object>(
@@ -53,8 +56,9 @@ export function readOptions<T extends object>(
 ): T {
   check(action, "options", options, OBJECT);
   const copy: Record<string, unknown> = {};
-  for (const name in rules) {
-    const value = options[name as keyof T];
+  // A literal has few names to look at. Any other object may inherit some.
+  for (const name of Object.getOwnPropertyNames(isLiteral(options) ? options : rules)) {
+    const value = Object.hasOwn(rules, name) ? options[name as keyof T] : undefined;
     if (value === undefined) continue;
     check(action, name, value, rules[name]!);
     copy[name] = value;

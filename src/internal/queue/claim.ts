@@ -37,7 +37,10 @@ export class Claim implements Waiter {
 
   /** Whether it would get its slots without waiting. */
   get isAdmissible(): boolean {
-    return this.lanes.every((lane) => lane.admitsNewCall(this.#weight, this.#priority));
+    for (const lane of this.lanes) {
+      if (!lane.admitsNewCall(this.#weight, this.#priority)) return false;
+    }
+    return true;
   }
 
   /** Takes slots that are known to be free. */

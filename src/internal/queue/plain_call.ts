@@ -22,17 +22,28 @@ function release(lane: Scheduler): void {
   lane.fill();
 }
 
-/** Frees the slot in the microtask just before the caller resumes, as `Turn.onEnd` explains. */
-function finish(lane: Scheduler, work: Promise<unknown>, resolve: Settle, reject: Settle): void {
-  work.then((value) => {
-    nextMicrotask(() => release(lane));
-    resolve(value);
+// These two free the slot in the microtask just before the caller resumes, as `Turn.onEnd` explains.
+// The caller must be answered right after them.
+
+function releaseSoon(lane: Scheduler): void {
+  nextMicrotask(() => release(lane));
+}
+
+function failSoon(lane: Scheduler, error: unknown): void {
+  nextMicrotask(() => {
+    reportFailure([lane], error);
+    release(lane);
+  });
+}
+
+function runNow(lane: Scheduler, task: Work): Promise<unknown> {
+  take(lane);
+  return invoke(task).then((value) => {
+    releaseSoon(lane);
+    return value;
   }, (error) => {
-    nextMicrotask(() => {
-      reportFailure([lane], error);
-      release(lane);
-    });
-    reject(error);
+    failSoon(lane, error);
+    throw error;
   });
 }
 
@@ -79,17 +90,27 @@ class PlainWaiter implements Waiter, Sleeper {
     if (this.#refusal) throw this.#refusal.reason;
     this.#lane.addWaking(-1);
     const work = invoke(this.#task);
-    return { then: (resolve, reject) => finish(this.#lane, work, resolve, reject) };
+    return { then: (resolve, reject) => this.#finish(work, resolve, reject) };
+  }
+
+  #finish(work: Promise<unknown>, resolve: Settle, reject: Settle): void {
+    const lane = this.#lane;
+    work.then((value) => {
+      // A plain waiter that is next cannot leave, wakes after this caller, and keeps new calls back.
+      const canHandOver = lane.tally.running === 1 && lane.nextWaiter instanceof PlainWaiter;
+      if (!canHandOver) releaseSoon(lane);
+      resolve(value);
+      if (canHandOver) release(lane);
+    }, (error) => {
+      failSoon(lane, error);
+      reject(error);
+    });
   }
 }
 
 export function runPlain(lane: Scheduler, task: Work): Promise<unknown> {
   const isAdmissible = lane.admitsNewCall(WEIGHT, PRIORITY);
-  if (isAdmissible && !lane.hasWakingCalls) {
-    take(lane);
-    const work = invoke(task);
-    return new Promise((resolve, reject) => finish(lane, work, resolve, reject));
-  }
+  if (isAdmissible && !lane.hasWakingCalls) return runNow(lane, task);
   if (!isAdmissible && lane.isLineFull) return Promise.reject(laneFullError(lane.config));
   return sleep(new PlainWaiter(lane, task));
 }

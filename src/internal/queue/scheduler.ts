@@ -85,6 +85,11 @@ export class Scheduler implements Busy {
     return this.#waking > 0;
   }
 
+  /** Who would get a free slot. */
+  get nextWaiter(): Waiter | undefined {
+    return this.#isPaused ? undefined : this.#line.first?.waiter;
+  }
+
   get isLineFull(): boolean {
     return this.#line.size >= this.config.maxWaiting;
   }
@@ -115,7 +120,7 @@ export class Scheduler implements Busy {
 
   unpin(): void {
     this.#pins--;
-    this.fill();
+    this.#onFilled(this);
   }
 
   // A call may have to make the following changes in several lanes, so none of them calls `fill`.
@@ -194,8 +199,9 @@ export class Scheduler implements Busy {
   /** Adds the lanes of each several-key call that it admits to `moved`, and returns that. */
   #admitWaiters(moved?: Scheduler[]): Scheduler[] | undefined {
     for (;;) {
-      const waiter = this.#line.first?.waiter;
-      if (!waiter?.tryAdmit()) return moved;
+      const waiter = this.nextWaiter;
+      // No call weighs less than 1, so a full lane need not ask.
+      if (!waiter || !this.#fits(1) || !waiter.tryAdmit()) return moved;
       if (!waiter.lanes || waiter.lanes.length === 1) continue;
       moved ??= [];
       for (const lane of waiter.lanes) moved.push(lane);
