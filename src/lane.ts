@@ -21,7 +21,7 @@ import {
   tryRunTask,
 } from "./internal/queue/submit.ts";
 import { Tally } from "./internal/queue/tally.ts";
-import { Condition } from "./internal/sharing/idle.ts";
+import { Condition } from "./internal/sharing/condition.ts";
 
 export type { CallOptions, LaneOptions, Permit, TryResult };
 

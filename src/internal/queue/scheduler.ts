@@ -12,7 +12,7 @@
 import type { LockKey } from "../call/lock.ts";
 import { host } from "../host/host.ts";
 import type { StatusOf } from "../host/presence.ts";
-import type { Busy } from "../sharing/idle.ts";
+import type { Busy } from "../sharing/condition.ts";
 import type { LaneConfig } from "./lane_config.ts";
 import type { Tally } from "./tally.ts";
 import { type Place, WaitingLine } from "./waiting_line.ts";

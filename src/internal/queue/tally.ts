@@ -1,5 +1,5 @@
 import type { EdgeOptions } from "../host/edge_options.ts";
-import { type Busy, Condition } from "../sharing/idle.ts";
+import { type Busy, Condition } from "../sharing/condition.ts";
 
 /** The calls of one `Lane` or `KeyedLane`. Each counts once, whatever its weight and keys. */
 export class Tally {

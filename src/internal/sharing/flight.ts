@@ -5,7 +5,7 @@ import { host } from "../host/host.ts";
 import type { Presence } from "../host/presence.ts";
 import { Audience, type AudienceListener } from "./audience.ts";
 import { shareCopies } from "./copies.ts";
-import { guardWait } from "./idle.ts";
+import { guardWait } from "./condition.ts";
 import type { Call, SharingConfig } from "./sharing_wrapper.ts";
 
 /** One run of a `singleFlight` function, with the callers that share it. */

@@ -6,7 +6,7 @@ import { throwIfInside } from "../call/nesting.ts";
 import { host } from "../host/host.ts";
 import { type StatusOf, vanishedError } from "../host/presence.ts";
 import type { Audience } from "./audience.ts";
-import { type Busy, guardWait } from "./idle.ts";
+import { type Busy, guardWait } from "./condition.ts";
 import { Round, type RoundListener } from "./round.ts";
 import type { Call, SharingConfig } from "./sharing_wrapper.ts";
 

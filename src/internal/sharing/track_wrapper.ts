@@ -2,7 +2,7 @@ import type { Work } from "../call/work.ts";
 import { warnOnce } from "../host/warn.ts";
 import { jsonValueOf } from "../matching/json_value.ts";
 import { BusyTable } from "./busy_table.ts";
-import { Condition } from "./idle.ts";
+import { Condition } from "./condition.ts";
 import { type SharingConfig, sharingWrapper } from "./sharing_wrapper.ts";
 import type { Track } from "./track.ts";
 
