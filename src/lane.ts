@@ -1,5 +1,3 @@
-import { Caller } from "./internal/call/caller.ts";
-import { readOptions, WAIT_RULES } from "./internal/call/options.ts";
 import type { WaitOptions } from "./internal/call/wait_options.ts";
 import { isInstance } from "./internal/host/brand.ts";
 import { allowProxies, unproxy } from "./internal/host/unproxy.ts";
@@ -11,6 +9,7 @@ import {
 } from "./internal/queue/lane_config.ts";
 import type { CallOptions, LaneOptions } from "./internal/queue/lane_options.ts";
 import type { Permit } from "./internal/queue/permit.ts";
+import { ReadyWaiters } from "./internal/queue/ready_waiters.ts";
 import { clear } from "./internal/queue/refusal.ts";
 import { Scheduler } from "./internal/queue/scheduler.ts";
 import {
@@ -21,14 +20,11 @@ import {
   tryRunTask,
 } from "./internal/queue/submit.ts";
 import { Tally } from "./internal/queue/tally.ts";
-import { Condition } from "./internal/sharing/condition.ts";
 
 export type { CallOptions, LaneOptions, Permit, TryResult };
 
-function isReady(scheduler: Scheduler): boolean {
-  const { defaults } = scheduler.config;
-  return scheduler.admitsNewCall(defaults?.weight ?? 1, defaults?.priority ?? 0);
-}
+/** The options that decide whether a call would start at once. */
+export type AdmissionOptions = Pick<CallOptions, "weight" | "priority">;
 
 /**
  * A fair queue and mutex. A task runs in its own caller's async context, and keeps its slot until
@@ -50,15 +46,17 @@ function isReady(scheduler: Scheduler): boolean {
 export class Lane {
   /** Identifies the class across copies of the library. */
   protected static readonly onelaneBrand: string = "onelane.Lane";
-  readonly #ready = new Condition();
+  readonly #ready = new ReadyWaiters();
   readonly #scheduler: Scheduler;
 
   /** Creates an idle lane. */
   constructor(options?: LaneOptions) {
     allowProxies(this);
-    this.#scheduler = new Scheduler(readLaneConfig("Lane", options), new Tally(), (scheduler) => {
-      if (this.#ready.hasWaiters && isReady(scheduler)) this.#ready.notify();
-    });
+    this.#scheduler = new Scheduler(
+      readLaneConfig("Lane", options),
+      new Tally(),
+      (scheduler) => this.#ready.notify(scheduler),
+    );
   }
 
   /** Also accepts an instance from another copy of the library. */
@@ -113,18 +111,17 @@ export class Lane {
   }
 
   /** Takes a slot if one is free now. Throws on a lane with a `lock`. */
-  tryAcquire(): Permit | undefined {
-    return tryAcquire(unproxy(this).#scheduler);
+  tryAcquire(options?: AdmissionOptions): Permit | undefined {
+    const scheduler = unproxy(this).#scheduler;
+    // It may be a callback, and then gets whatever its caller passes.
+    const given = typeof options === "object" ? options ?? undefined : undefined;
+    return tryAcquire(scheduler, readCallConfig(scheduler.config, given));
   }
 
-  /** Resolves when a new call would start at once. It reserves nothing. */
-  ready(options?: WaitOptions): Promise<void> {
+  /** Resolves when a new call of this weight and priority would start at once. Reserves nothing. */
+  ready(options?: WaitOptions & AdmissionOptions): Promise<void> {
     const self = unproxy(this);
-    const scheduler = self.#scheduler;
-    const caller = new Caller(readOptions("wait for lane", options, WAIT_RULES));
-    if (isReady(scheduler)) caller.end(true, undefined);
-    if (caller.isAnswered) return caller.promise() as Promise<void>;
-    return self.#ready.wait(scheduler.config, () => [scheduler], caller);
+    return self.#ready.wait(self.#scheduler, options);
   }
 
   /** Resolves when nothing is running or waiting. */

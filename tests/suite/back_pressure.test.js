@@ -64,6 +64,20 @@ describe("ready", () => {
     assertEquals([ready.state, lane.running], ["resolved", 0]);
   });
 
+  it("goes by the weight and priority that it is given, as tryAcquire does", async () => {
+    const lane = new Lane({ concurrency: 4 });
+    const permit = lane.tryAcquire();
+    track(lane.run(() => {}, { weight: 4, priority: -1 }));
+    const asks = [{}, { weight: 3 }, { weight: 4 }, { priority: -1 }];
+    const ready = asks.map((options) => track(lane.ready(options)));
+    await flush();
+    assertEquals(ready.map(({ state }) => state === "resolved"), [true, true, false, false]);
+    assertEquals(asks.slice(2).map((options) => lane.tryAcquire(options)), [undefined, undefined]);
+    permit.release();
+    await flush();
+    assertEquals(ready.map(({ state }) => state), Array(4).fill("resolved"));
+  });
+
   it(
     "can be left, and is no call",
     withFakeTime(async (time) => {

@@ -9,7 +9,14 @@ export interface Claimant extends Holder {
   onRefused(reason: unknown): void;
 }
 
-/** One call's demand for slots in one lane or more. It gets all of them at once, or none. */
+/**
+ * One call's demand for slots in one lane or more. It gets all of them at once, or none.
+ *
+ *     outside ──► queued ──► waking ──► held ──► outside
+ *        └───────────────────────────────▲
+ *
+ * `withdraw` and `release` lead back to "outside".
+ */
 export class Claim implements Waiter {
   /** At least one, and none twice. */
   readonly lanes: readonly Scheduler[];
@@ -90,6 +97,7 @@ export class Claim implements Waiter {
   }
 
   recover(statusOf: StatusOf): void {
+    // A call in one line is admitted when its lane has room, and is looked at as a holder then.
     if (this.lanes.length > 1) this.#claimant.recover(statusOf);
   }
 

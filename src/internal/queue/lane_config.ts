@@ -32,12 +32,13 @@ export type CallConfig = CallOptions & CallerOptions & { skipIfBusy?: boolean };
 
 const isCount = (value: number): boolean => value >= 0 && Math.floor(value) === value;
 const isDelay = (delay: number): boolean => typeof delay === "function" || delay >= 0;
-const POSITIVE: Rule = ["number", "a positive integer", (n: number) => n > 0 && isCount(n)];
+const isPositive = (value: number): boolean => value > 0 && isCount(value);
+const POSITIVE: Rule = ["number", "a positive integer", isPositive];
 
 export const CALL_RULES: Rules = {
   ...WAIT_RULES,
   priority: ["number", "a number", (n: number) => !isNaN(n)],
-  weight: POSITIVE,
+  weight: ["number", "a positive integer or Infinity", isPositive],
   runTimeout: DURATION,
   attempts: POSITIVE,
   retryDelay: ["number function", "a function or a number, 0 or more", isDelay],
@@ -87,8 +88,12 @@ export function readLaneConfig(primitive: string, options: LaneOptions | undefin
   return { concurrency, maxWaiting, defaults, isPlain, ...own };
 }
 
+export function readCallOptions(options: CallOptions | undefined): CallConfig {
+  return readOptions("make call", options, RUN_RULES);
+}
+
 export function readCallConfig({ defaults }: LaneConfig, options?: CallOptions): CallConfig {
-  const own = readOptions("make call", options, RUN_RULES);
+  const own = readCallOptions(options);
   return defaults ? { ...defaults, ...own } : own;
 }
 

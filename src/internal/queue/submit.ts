@@ -47,10 +47,9 @@ export function tryRunTask(lane: Scheduler, task: Work, options?: CallConfig): P
   return takeTurn([lane], { ...options, skipIfBusy: true, mapResult: toTryResult }, task);
 }
 
-export function tryAcquire(lane: Scheduler): Permit | undefined {
-  const { lock, defaults } = lane.config;
-  if (lock) {
+export function tryAcquire(lane: Scheduler, options: CallConfig): Permit | undefined {
+  if (lane.config.lock) {
     throw new TypeError('Cannot try to acquire: a "lock" cannot answer at once; use acquire()');
   }
-  return new Turn([lane], defaults ?? {}, new Caller({})).trySeizePermit();
+  return new Turn([lane], options, new Caller({})).trySeizePermit();
 }

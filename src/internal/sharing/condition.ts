@@ -29,10 +29,6 @@ export function guardWait(
 export class Condition {
   #audience: Audience | undefined;
 
-  get hasWaiters(): boolean {
-    return this.#audience !== undefined;
-  }
-
   /**
    * Resolves at the next `notify`. `obstacles` lists what stands in the way of that. Only a waiter
    * that can leave needs a `caller`.

@@ -7,8 +7,9 @@ import type { Call } from "./sharing_wrapper.ts";
 
 /** Starts each call at once. The round that it replaces goes on, and its outcome is dropped. */
 export class OverlappingTrack extends ReplacingTrack {
+  /** The rounds that were replaced, and still run. */
   readonly #stale = new Set<Round>();
-  /** How many of those each audience has. Its work has not ended while it has any. */
+  /** How many stale rounds each audience has. Its work has not ended while it has any. */
   readonly #staleCounts = new Map<Audience, number>();
 
   protected override get isIdle(): boolean {
@@ -38,7 +39,7 @@ export class OverlappingTrack extends ReplacingTrack {
     const { audience } = round;
     if (!this.#stale.delete(round)) return super.onEnd(round, ok, outcome);
     this.#countStale(audience, -1);
-    // Its callers were answered by a newer round.
+    // A newer round has answered the callers, so this tells only of the end of their work.
     if (!this.#staleCounts.has(audience) && audience !== this.current?.audience) {
       audience.end(false, undefined);
     }
@@ -47,6 +48,7 @@ export class OverlappingTrack extends ReplacingTrack {
 
   override recover(statusOf: StatusOf, audience?: Audience): boolean {
     const silent = [...this.#stale].filter((round) => this.recoverRound(round, statusOf));
+    // Only `idle()` and an outer run that has its answer still wait for those.
     const waitsForStale = !audience || audience.isAnswered;
     return super.recover(statusOf, audience) || (waitsForStale && silent.length > 0);
   }
