@@ -1,4 +1,4 @@
-import type { Settle } from "../host/deferred.ts";
+import { nextMicrotask, type Settle } from "../host/deferred.ts";
 import type { EdgeOptions } from "../host/edge_options.ts";
 import { host } from "../host/host.ts";
 import { type CheckUp, type Presence, settleIn } from "../host/presence.ts";
@@ -6,13 +6,15 @@ import { startTimer, type StopTimer } from "../host/timer.ts";
 import { WaitTimeoutError } from "./errors.ts";
 import { abortReason, type SignalWatcher, unwatchSignal, watchSignal } from "./signals.ts";
 import type { WaitOptions } from "./wait_options.ts";
-import type { Outer } from "./work.ts";
+import type { EarlyAnswer, Outer } from "./work.ts";
 
 export interface CallerOptions extends WaitOptions {
   /** The run of the wrapper that is stacked around this one, if that is the caller. */
   outer?: Outer | undefined;
   /** Changes a result on its way to the caller, without the delay of a `then`. Must not throw. */
   mapResult?: ((result: unknown) => unknown) | undefined;
+  /** For a caller that is answered where no user code may run, not even `removeEventListener`. */
+  unwatchesLater?: boolean | undefined;
   /** Is called when the call's work has ended, or will never start. Must run no user code. */
   onCallEnd?: (() => void) | undefined;
 }
@@ -137,10 +139,10 @@ export class Caller implements SignalWatcher {
   }
 
   /** Gives the outcome while work goes on. Only the first outcome counts. */
-  answer(ok: boolean, outcome: unknown): void {
+  answer(answer: EarlyAnswer): void {
     if (this.isAnswered) return;
-    this.#advance("answered", ok, outcome);
-    this.#options.outer?.answerEarly(ok, this.#outcome);
+    this.#advance("answered", answer.ok, answer.outcome);
+    this.#options.outer?.answerEarly({ ...answer, outcome: this.#outcome });
   }
 
   /** Says that no work is left, and gives the outcome unless one was given. */
@@ -168,7 +170,10 @@ export class Caller implements SignalWatcher {
     }
     this.#state = state;
     this.#settleIfDue();
-    if (isFirst) this.stopWatching();
+    if (!isFirst) return;
+    this.stopWaitTimer();
+    if (this.#options.unwatchesLater) nextMicrotask(() => this.stopWatching());
+    else this.stopWatching();
   }
 
   #settleIfDue(): void {

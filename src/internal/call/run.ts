@@ -15,7 +15,7 @@ import { RunTimeoutError } from "./errors.ts";
 import type { Lock, LockKey } from "./lock.ts";
 import { runInside } from "./nesting.ts";
 import { RemoteLock } from "./remote_lock.ts";
-import { entranceOf, invoke, type Outer, type Work } from "./work.ts";
+import { type EarlyAnswer, entranceOf, invoke, type Outer, type Work } from "./work.ts";
 
 export interface RunOptions {
   lock?: Lock | undefined;
@@ -26,7 +26,7 @@ export interface RunListener {
   /** The lock, if any, is held. Start the work, or abort the run. */
   onStart(run: Run): void;
   /** The outcome is known, but the work or the lock's release goes on. May come more than once. */
-  onAnswer(ok: boolean, outcome: unknown): void;
+  onAnswer(answer: EarlyAnswer): void;
   /** Comes once. `wasCutShort` tells that an abort ended the run, and not its work. */
   onEnd(ok: boolean, outcome: unknown, wasCutShort: boolean): void;
 }
@@ -106,9 +106,9 @@ export class Run {
     const entrance = entranceOf(fn);
     const outer: Outer | undefined = entrance && {
       signal: entrance.takesSignal ? this.signal : undefined,
-      answerEarly: (ok, outcome) => {
-        if (ok) this.#listener.onAnswer(true, outcome);
-        else if (!canRetry || this.#isAborted) this.#fail(outcome);
+      answerEarly: (answer) => {
+        if (answer.ok) this.#listener.onAnswer(answer);
+        else if (!canRetry || this.#isAborted) this.#fail(answer.outcome, answer);
       },
     };
     if (!this.#options.rejectNested) return invoke(fn, receiver, args, outer);
@@ -144,9 +144,9 @@ export class Run {
     if (this.#state === "working") this.#close(ok, outcome, false);
   }
 
-  #fail(error: unknown): void {
+  #fail(error: unknown, answer: EarlyAnswer = { ok: false, outcome: error }): void {
     if (this.#state === "ended") return;
-    if (this.isBusy) this.#listener.onAnswer(false, error);
+    if (this.isBusy) this.#listener.onAnswer(answer);
     this.abort(error);
   }
 

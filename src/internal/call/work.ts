@@ -8,8 +8,15 @@ export type Work = (...args: never[]) => unknown;
 export interface Outer {
   /** Given only to a function that takes a signal. */
   readonly signal: AbortSignal | undefined;
-  /** Tells the outcome while the work goes on, as after a timeout. */
-  answerEarly(ok: boolean, outcome: unknown): void;
+  answerEarly(answer: EarlyAnswer): void;
+}
+
+/** An outcome that is told while work goes on. */
+export interface EarlyAnswer {
+  readonly ok: boolean;
+  readonly outcome: unknown;
+  /** Set if the work itself gave it, and only stale runs go on. Otherwise, someone gave up on it. */
+  readonly isFromWork?: boolean;
 }
 
 export interface Entrance {

@@ -12,7 +12,7 @@
 
 import type { Caller, CallerListener } from "../call/caller.ts";
 import { Run, type RunListener } from "../call/run.ts";
-import type { Work } from "../call/work.ts";
+import type { EarlyAnswer, Work } from "../call/work.ts";
 import { nextMicrotask } from "../host/deferred.ts";
 import { host } from "../host/host.ts";
 import { settleIn, type StatusOf, vanishedError } from "../host/presence.ts";
@@ -116,7 +116,7 @@ export class Turn implements CallerListener, Claimant, Sleeper, RunListener {
     this.#caller.stopWaitTimer();
     if (this.#task) return runWithRetries(run, this.#task, this.#options);
     run.startWorking();
-    this.#caller.answer(true, createPermit(run));
+    this.#caller.answer({ ok: true, outcome: createPermit(run) });
   }
 
   onLeave(caller: Caller, reason: unknown, keepsListening: boolean): void {
@@ -127,13 +127,13 @@ export class Turn implements CallerListener, Claimant, Sleeper, RunListener {
       this.#wakeUp();
       return caller.end(false, reason);
     }
-    if (run.isBusy && !keepsListening) caller.answer(false, reason);
+    if (run.isBusy && !keepsListening) caller.answer({ ok: false, outcome: reason });
     run.abort(reason);
   }
 
-  onAnswer(ok: boolean, outcome: unknown): void {
-    if (!ok) this.#reportFailure(outcome);
-    this.#caller.answer(ok, outcome);
+  onAnswer(answer: EarlyAnswer): void {
+    if (!answer.ok) this.#reportFailure(answer.outcome);
+    this.#caller.answer(answer);
   }
 
   onEnd(ok: boolean, outcome: unknown, wasCutShort: boolean): void {

@@ -1,4 +1,5 @@
 import type { Caller, CallerListener } from "../call/caller.ts";
+import type { EarlyAnswer } from "../call/work.ts";
 import { type Deferred, deferred } from "../host/deferred.ts";
 
 export interface AudienceListener {
@@ -65,17 +66,17 @@ export class Audience implements CallerListener {
     }
     const isDeserted = wasWanting && !this.#wanting!.size && !this.#sharedPromise;
     if (isDeserted && !this.#isAnswered) this.#listener?.onDeserted(reason);
-    if (!keepsListening) caller.answer(false, reason);
+    if (!keepsListening) caller.answer({ ok: false, outcome: reason });
   }
 
   /** Gives the outcome while work goes on. Only the first outcome counts. */
-  answer(ok: boolean, outcome: unknown, copy?: Copy): void {
-    this.#tell("answer", ok, outcome, copy);
+  answer(answer: EarlyAnswer, copy?: Copy): void {
+    this.#tell(answer.ok, answer.outcome, copy, answer);
   }
 
   /** Says that no work is left, and gives the outcome unless one was given. */
   end(ok: boolean, outcome: unknown, copy?: Copy): void {
-    this.#tell("end", ok, outcome, copy);
+    this.#tell(ok, outcome, copy);
   }
 
   #share(): Promise<unknown> {
@@ -84,14 +85,15 @@ export class Audience implements CallerListener {
     return this.#sharedPromise;
   }
 
-  #tell(news: "answer" | "end", ok: boolean, outcome: unknown, copy: Copy | undefined): void {
+  #tell(ok: boolean, outcome: unknown, copy?: Copy, early?: EarlyAnswer): void {
     this.#isAnswered = true;
     if (ok) this.#shared?.resolve(outcome);
     else this.#shared?.reject(outcome);
     this.#callers?.forEach((caller) => {
       const own = ok && copy && !caller.isAnswered ? copy() : outcome;
       // Only an outer run has any use for the end of the work.
-      caller[caller.isOuterRun ? news : "end"](ok, own);
+      if (early && caller.isOuterRun) caller.answer({ ...early, outcome: own });
+      else caller.end(ok, own);
     });
   }
 }

@@ -1,9 +1,9 @@
 import type { Caller } from "../call/caller.ts";
 import { Run, type RunListener } from "../call/run.ts";
-import { invoke, takesSignal } from "../call/work.ts";
+import { type EarlyAnswer, invoke, takesSignal } from "../call/work.ts";
 import { host } from "../host/host.ts";
 import type { Presence } from "../host/presence.ts";
-import { Audience, type AudienceListener } from "./audience.ts";
+import { Audience, type AudienceListener, type Copy } from "./audience.ts";
 import { shareCopies } from "./copies.ts";
 import { guardWait } from "./condition.ts";
 import type { Call, SharingConfig } from "./sharing_wrapper.ts";
@@ -66,15 +66,15 @@ export class Flight implements RunListener, AudienceListener {
     run.perform(this.#config.fn, thisArg, args, this.#config.runTimeout);
   }
 
-  onAnswer(ok: boolean, outcome: unknown): void {
+  onAnswer(answer: EarlyAnswer): void {
     this.forget();
-    this.#tell("answer", ok, outcome);
+    this.#withCopies(answer.ok, answer.outcome, (copy) => this.#audience.answer(answer, copy));
   }
 
   onEnd(ok: boolean, outcome: unknown): void {
     this.forget();
     this.#presence?.end();
-    this.#tell("end", ok, outcome);
+    this.#withCopies(ok, outcome, (copy) => this.#audience.end(ok, outcome, copy));
   }
 
   onDeserted(reason: unknown): void {
@@ -85,10 +85,9 @@ export class Flight implements RunListener, AudienceListener {
     this.#run?.abort(reason);
   }
 
-  #tell(news: "answer" | "end", ok: boolean, outcome: unknown): void {
-    const audience = this.#audience;
+  #withCopies(ok: boolean, outcome: unknown, tell: (copy?: Copy) => void): void {
     const { clone } = this.#config;
-    if (!ok || !clone) return audience[news](ok, outcome);
-    shareCopies(outcome, clone, (copy) => audience[news](ok, outcome, copy));
+    if (ok && clone) shareCopies(outcome, clone, tell);
+    else tell();
   }
 }

@@ -1,4 +1,5 @@
 import type { Caller } from "../call/caller.ts";
+import type { EarlyAnswer } from "../call/work.ts";
 import type { StatusOf } from "../host/presence.ts";
 import type { Audience } from "./audience.ts";
 import { ReplacingTrack } from "./replacing_track.ts";
@@ -31,8 +32,8 @@ export class OverlappingTrack extends ReplacingTrack {
     return promise;
   }
 
-  override onAnswer(round: Round, ok: boolean, outcome: unknown): void {
-    if (round === this.current) super.onAnswer(round, ok, outcome);
+  override onAnswer(round: Round, answer: EarlyAnswer): void {
+    if (round === this.current) super.onAnswer(round, answer);
   }
 
   override onEnd(round: Round, ok: boolean, outcome: unknown): void {
@@ -47,14 +48,17 @@ export class OverlappingTrack extends ReplacingTrack {
   }
 
   override recover(statusOf: StatusOf, audience?: Audience): boolean {
-    const silent = [...this.#stale].filter((round) => this.recoverRound(round, statusOf));
-    // Only `idle()` and an outer run that has its answer still wait for those.
-    const waitsForStale = !audience || audience.isAnswered;
-    return super.recover(statusOf, audience) || (waitsForStale && silent.length > 0);
+    const awaited = [...this.#stale].filter((round) => !audience || round.audience === audience);
+    const silent = awaited.filter((round) => this.recoverRound(round, statusOf));
+    const isCurrentSilent = super.recover(statusOf, audience);
+    if (!audience) return isCurrentSilent || silent.length > 0;
+    // A stalled caller ends, which would free an outer lane under work that is alive.
+    if (silent.length < (this.#staleCounts.get(audience) ?? 0)) return false;
+    return audience === this.current?.audience ? isCurrentSilent : silent.length > 0;
   }
 
   protected override tellOutcome(audience: Audience, ok: boolean, outcome: unknown): void {
-    if (this.#staleCounts.has(audience)) audience.answer(ok, outcome);
+    if (this.#staleCounts.has(audience)) audience.answer({ ok, outcome, isFromWork: true });
     else audience.end(ok, outcome);
   }
 

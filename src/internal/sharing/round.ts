@@ -1,4 +1,5 @@
 import { Run, type RunListener } from "../call/run.ts";
+import type { EarlyAnswer } from "../call/work.ts";
 import { type Deferred, deferred } from "../host/deferred.ts";
 import { host } from "../host/host.ts";
 import { type Presence, settleIn } from "../host/presence.ts";
@@ -8,7 +9,7 @@ import type { Call, SharingConfig } from "./sharing_wrapper.ts";
 export interface RoundListener {
   /** Comes in the async context that the round is to run in. */
   onWake(round: Round): void;
-  onAnswer(round: Round, ok: boolean, outcome: unknown): void;
+  onAnswer(round: Round, answer: EarlyAnswer): void;
   onEnd(round: Round, ok: boolean, outcome: unknown): void;
   onDeserted(round: Round, reason: unknown): void;
 }
@@ -91,8 +92,8 @@ export class Round implements RunListener, AudienceListener {
     run.perform(this.#config.fn, thisArg, args, this.#config.runTimeout);
   }
 
-  onAnswer(ok: boolean, outcome: unknown): void {
-    this.#listener.onAnswer(this, ok, outcome);
+  onAnswer(answer: EarlyAnswer): void {
+    this.#listener.onAnswer(this, answer);
   }
 
   onEnd(ok: boolean, outcome: unknown): void {

@@ -3,6 +3,7 @@
 
 import type { Caller } from "../call/caller.ts";
 import { throwIfInside } from "../call/nesting.ts";
+import type { EarlyAnswer } from "../call/work.ts";
 import { host } from "../host/host.ts";
 import { type StatusOf, vanishedError } from "../host/presence.ts";
 import type { Audience } from "./audience.ts";
@@ -101,12 +102,12 @@ export abstract class Track implements RoundListener, Busy {
     round.start();
   }
 
-  onAnswer(round: Round, ok: boolean, outcome: unknown): void {
+  onAnswer(round: Round, answer: EarlyAnswer): void {
     const successor = this.#successorOf(round);
-    if (successor && ok) return;
+    if (successor && answer.isFromWork) return;
     // Its callers were told that the work is overdue, so nobody is left to run it for.
     if (successor) this.#drop(successor);
-    round.audience.answer(ok, outcome);
+    round.audience.answer(answer);
   }
 
   onEnd(round: Round, ok: boolean, outcome: unknown): void {

@@ -59,4 +59,28 @@ export const RARE_SCHEDULES = {
       { type: "stop", request: 0, how: "gone" },
     ],
   ],
+  "an overlapping run fails after an outer latest has replaced its call": [
+    { layers: [{ kind: "latest", keyed: true }, { kind: "latest", overlap: true }] },
+    [call(), call({ key: 1 }), call({ key: 1 }), { type: "end", pick: 1, ok: false }],
+  ],
+  "removeEventListener makes a call while ready() resolves": [
+    { layers: [LANE] },
+    [call(), { type: "ready", signal: "first" }, trap("removeEventListener", call())],
+  ],
+  "a silent stale run shares its callers with runs that live": [
+    {
+      layers: [{ ...LANE, concurrency: 3 }, { kind: "latest", overlap: true, runTimeout: 1 }],
+      onWorkers: true,
+    },
+    [
+      call({ request: 1 }),
+      { type: "stop", request: 1, how: "silent" },
+      call(),
+      call(),
+      { type: "tick" },
+      { type: "checkUp", microtasks: 7 },
+      call(),
+      call(),
+    ],
+  ],
 };
