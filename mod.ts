@@ -16,6 +16,7 @@ export * from "./src/errors.ts";
 export * from "./src/keyed_lane.ts";
 export * from "./src/lane.ts";
 export * from "./src/latest.ts";
+export * from "./src/monitor.ts";
 export * from "./src/serial.ts";
 export * from "./src/serial_object.ts";
 export * from "./src/series.ts";

@@ -1,5 +1,6 @@
 import { ARRAY, check } from "./internal/call/options.ts";
 import { isInstance } from "./internal/host/brand.ts";
+import { showState } from "./internal/host/inspect.ts";
 import { allowProxies, unproxy } from "./internal/host/unproxy.ts";
 import { KeyedLanes } from "./internal/queue/keyed_lanes.ts";
 import { readCallConfig, readLaneConfig, readRunConfig } from "./internal/queue/lane_config.ts";
@@ -104,6 +105,18 @@ export class KeyedLane<K = unknown> {
    * `LaneClearedError`. Running tasks go on.
    */
   clear(reason?: unknown): void {
-    clear(unproxy(this).#lanes.list(), reason);
+    const lanes = unproxy(this).#lanes;
+    clear(lanes.config, lanes.list(), reason);
+  }
+
+  /** What `console.log` shows. */
+  [Symbol.for("nodejs.util.inspect.custom")](...context: unknown[]): string {
+    const { name, concurrency } = unproxy(this).#lanes.config;
+    const { size, running, waiting } = this;
+    return showState(
+      "KeyedLane",
+      { ...name && { name }, size, running, waiting, concurrency },
+      context,
+    );
   }
 }

@@ -1,5 +1,6 @@
 import type { WaitOptions } from "./internal/call/wait_options.ts";
 import { isInstance } from "./internal/host/brand.ts";
+import { showState } from "./internal/host/inspect.ts";
 import { allowProxies, unproxy } from "./internal/host/unproxy.ts";
 import {
   checkConcurrency,
@@ -145,6 +146,18 @@ export class Lane {
    * Running tasks go on.
    */
   clear(reason?: unknown): void {
-    clear([unproxy(this).#scheduler], reason);
+    const scheduler = unproxy(this).#scheduler;
+    clear(scheduler.config, [scheduler], reason);
+  }
+
+  /** What `console.log` shows. */
+  [Symbol.for("nodejs.util.inspect.custom")](...context: unknown[]): string {
+    const { name } = unproxy(this).#scheduler.config;
+    const { running, waiting, concurrency, paused } = this;
+    return showState(
+      "Lane",
+      { ...name && { name }, running, waiting, concurrency, paused },
+      context,
+    );
   }
 }

@@ -92,10 +92,11 @@ export function serial<F extends Callable>(fn: F, options?: SerialOptions<F>): u
   };
   const { key, keys, lane: shared } = readOptions(action, options, rules);
   const laneOptions = readLaneOptions("serial", options, rules);
-  const lane = shared ?? new Kind(laneOptions);
+  const lane = shared ?? new Kind({ name: `${fn.name}`, ...laneOptions });
   const defaults = shared && readSharedDefaults(action, laneOptions);
+  const name = laneOptions.name ?? fn.name;
   const wrapper = queuedFunction("serial", fn, defaults, (receiver, args, own) => {
-    const task = toTask(fn, receiver, args);
+    const task = toTask(fn, receiver, args, name);
     const computeKey = key ?? keys;
     if (!computeKey) return (lane as Lane).run(task, own);
     try {

@@ -84,7 +84,8 @@ export function serialObject<T extends object, const Ignored extends keyof T = n
   const { ignore, lane: shared } = readOptions(action, options, RULES);
   const laneOptions = readLaneOptions("serialObject", options, RULES);
   const lane = shared ?? new Lane(laneOptions);
-  const defaults = shared && readSharedDefaults(action, laneOptions);
+  const { name } = laneOptions;
+  const defaults = { ...shared && readSharedDefaults(action, laneOptions), ...name && { name } };
   return methodProxy(target, ignore, (fn, call) =>
     queuedFunction(
       "serialObject",

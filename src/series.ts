@@ -1,6 +1,14 @@
 import { Caller } from "./internal/call/caller.ts";
 import { warnOfUnknownOptions } from "./internal/call/mistakes.ts";
-import { ARRAY, check, FUNCTION, readOptions, SIGNAL } from "./internal/call/options.ts";
+import {
+  ARRAY,
+  check,
+  FUNCTION,
+  MONITOR_RULES,
+  readOptions,
+  SIGNAL,
+} from "./internal/call/options.ts";
+import { type MonitorOptions, startTrace } from "./internal/call/trace.ts";
 
 /** One step of {@linkcode series}. It ends by calling `next` or `fail`, throwing, or rejecting. */
 export type Step<State> = (
@@ -10,7 +18,7 @@ export type Step<State> = (
 ) => unknown;
 
 /** Options for {@linkcode series}. */
-export interface SeriesOptions {
+export interface SeriesOptions extends MonitorOptions {
   /**
    * Rejects with `signal.reason` when it aborts, and starts no further step.
    *
@@ -46,14 +54,22 @@ export function series<State>(
   options?: SeriesOptions,
 ): Promise<State> {
   const action = "run series";
-  const rules = { signal: SIGNAL };
+  const rules = { ...MONITOR_RULES, signal: SIGNAL };
   const config = readOptions(action, options, rules);
   warnOfUnknownOptions("series", options, rules);
   check(action, "steps", steps, ARRAY);
   const copy = [...steps];
   copy.forEach((step, index) => check(action, `steps[${index}]`, step, FUNCTION));
   const caller = new Caller(config);
-  runSteps(initial, copy, caller).catch((error) => caller.end(false, error));
+  if (caller.isAnswered) return caller.promise() as Promise<State>;
+  const trace = startTrace({ name: "series", ...config });
+  caller.traceWith(trace);
+  trace?.start();
+  runSteps(initial, copy, caller, (ok, outcome) => {
+    trace?.end(ok, outcome);
+    caller.end(ok, outcome);
+  });
+  trace?.arrived();
   return caller.promise() as Promise<State>;
 }
 
@@ -65,12 +81,21 @@ function runStep<State>(step: Step<State>, state: State): Promise<unknown[]> {
   });
 }
 
-async function runSteps<State>(state: State, steps: Step<State>[], caller: Caller): Promise<void> {
-  for (const step of steps) {
-    if (caller.isAnswered) return;
-    const given = await runStep(step, state);
-    if (given.length > 0) state = given[0] as State;
-    caller.checkSignals();
+async function runSteps<State>(
+  state: State,
+  steps: Step<State>[],
+  caller: Caller,
+  onEnd: (ok: boolean, outcome: unknown) => void,
+): Promise<void> {
+  try {
+    for (const step of steps) {
+      if (caller.isAnswered) break;
+      const given = await runStep(step, state);
+      if (given.length > 0) state = given[0] as State;
+      caller.checkSignals();
+    }
+    onEnd(true, state);
+  } catch (error) {
+    onEnd(false, error);
   }
-  caller.end(true, state);
 }

@@ -1,4 +1,5 @@
 import { isInstance } from "./internal/host/brand.ts";
+import { showState } from "./internal/host/inspect.ts";
 import { allowProxies, unproxy } from "./internal/host/unproxy.ts";
 import { type Entry, KeyTable } from "./internal/matching/key_table.ts";
 
@@ -73,5 +74,10 @@ export class StructuralMap<K, V> {
   /** The values, in the order in which their keys were added. */
   *values(): IterableIterator<V> {
     for (const entry of unproxy(this).#entries) yield entry.value as V;
+  }
+
+  /** What `console.log` shows. */
+  [Symbol.for("nodejs.util.inspect.custom")](...context: unknown[]): string {
+    return showState("StructuralMap", { size: this.size, values: [...this.values()] }, context);
   }
 }

@@ -5,10 +5,13 @@ import { type CheckUp, type Presence, settleIn } from "../host/presence.ts";
 import { startTimer, type StopTimer } from "../host/timer.ts";
 import { WaitTimeoutError } from "./errors.ts";
 import { abortReason, type SignalWatcher, unwatchSignal, watchSignal } from "./signals.ts";
+import { cannot, type Trace } from "./trace.ts";
 import type { WaitOptions } from "./wait_options.ts";
 import type { EarlyAnswer, Outer } from "./work.ts";
 
 export interface CallerOptions extends WaitOptions {
+  /** For errors. */
+  name?: string | undefined;
   /** The run of the wrapper that is stacked around this one, if that is the caller. */
   outer?: Outer | undefined;
   /** Changes a result on its way to the caller, without the delay of a `then`. Must not throw. */
@@ -44,6 +47,7 @@ export class Caller implements SignalWatcher {
   #listener: CallerListener | undefined;
   #stopTimer: StopTimer | undefined;
   #presence: Presence | undefined;
+  #trace: Trace | undefined;
 
   /** Runs user code, so create it before reading any state. It may have ended when this returns. */
   constructor(options: CallerOptions) {
@@ -71,6 +75,10 @@ export class Caller implements SignalWatcher {
     return this.#options.outer !== undefined;
   }
 
+  get trace(): Trace | undefined {
+    return this.#trace;
+  }
+
   get presence(): Presence | undefined {
     return this.#presence;
   }
@@ -93,6 +101,12 @@ export class Caller implements SignalWatcher {
     if (this.hasEnded && !this.#ok) throw this.#outcome;
   }
 
+  /** Has `trace` told of the answer, even if that was given before. */
+  traceWith(trace: Trace | undefined): void {
+    this.#trace = trace;
+    if (this.isAnswered) trace?.answer(this.#ok, this.#outcome);
+  }
+
   /** Until this is called, a caller that leaves simply ends. */
   reportTo(listener: CallerListener): void {
     this.#listener = listener;
@@ -108,7 +122,8 @@ export class Caller implements SignalWatcher {
     const ms = this.#options.waitTimeout;
     if (ms === undefined || this.#stopTimer) return;
     this.#stopTimer = startTimer(ms, () => {
-      this.leave(new WaitTimeoutError(`Cannot finish call: "waitTimeout" of ${ms} ms has passed`));
+      const fault = `${cannot("finish", this.#options.name)}: "waitTimeout" of ${ms} ms has passed`;
+      this.leave(new WaitTimeoutError(fault + (this.#trace?.describeObstacle() ?? "")));
     });
   }
 
@@ -165,6 +180,7 @@ export class Caller implements SignalWatcher {
     const { mapResult } = this.#options;
     const isFirst = !this.isAnswered;
     if (isFirst) {
+      this.#trace?.answer(ok, outcome);
       this.#ok = ok;
       this.#outcome = ok && mapResult ? mapResult(outcome) : outcome;
     }
@@ -190,7 +206,12 @@ export class Caller implements SignalWatcher {
 }
 
 /** Rejects a call that has entered nothing, and returns its promise. */
-export function refuse(caller: Caller | undefined, error: unknown): Promise<unknown> {
+export function refuse(
+  caller: Caller | undefined,
+  error: unknown,
+  trace?: Trace,
+): Promise<unknown> {
+  trace?.answer(false, error);
   caller?.end(false, error);
   return caller?.promise() ?? Promise.reject(error);
 }

@@ -2,6 +2,7 @@
 // stands for work which a nested call would wait for.
 
 import { NestedCallError } from "./errors.ts";
+import { cannot } from "./trace.ts";
 
 /** `scopes` is emptied when the work ends: a timer that it left behind is not nested. */
 interface Frame {
@@ -35,9 +36,11 @@ export function requireAsyncContext(action: string): void {
 
 const currentFrames = (): Frame[] => storage!.getStore() ?? [];
 
-export function throwIfInside(scope: object): void {
+export function throwIfInside(scope: object, name: string | undefined): void {
   if (currentFrames().some((frame) => frame.scopes.includes(scope))) {
-    throw new NestedCallError("Cannot make call: it comes from the work that it would wait for");
+    throw new NestedCallError(
+      `${cannot("make", name)}: it comes from the work that it would wait for`,
+    );
   }
 }
 

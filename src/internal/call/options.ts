@@ -1,4 +1,5 @@
 import type { Lock } from "./lock.ts";
+import { START_TRACE } from "./trace.ts";
 
 /** What a value must be. */
 export type Rule = [
@@ -28,6 +29,10 @@ export const SIGNAL: Rule = [
 ];
 
 export const WAIT_RULES: Rules = { signal: SIGNAL, waitTimeout: DURATION };
+export const MONITOR_RULES: Rules = {
+  monitor: ["object", "a Monitor", (monitor: object) => START_TRACE in monitor],
+  name: ["string", "a string"],
+};
 export const EDGE_RULES: Rules = { waitUntil: FUNCTION, stallTimeout: DURATION };
 
 /** Runs none of the value's own code. */

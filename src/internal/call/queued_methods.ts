@@ -66,7 +66,7 @@ export class QueuedMethods {
     const queued = this.#wrap(method, (receiver, args, submit) => {
       if (this.#isCalledThrough(name, fn, receiver)) return invoke(fn, this.#target, args);
       this.#unfinishedCalls++;
-      return submit(toTask(method, this.#target, args), this.#callOptions);
+      return submit(toTask(method, this.#target, args, String(name)), this.#callOptions);
     });
     // Test runners read a spy back from the object, and expect its members.
     if (isReplacement) Object.setPrototypeOf(queued, fn);

@@ -1,6 +1,7 @@
 import { host } from "../host/host.ts";
 import { LockLostError, LockUnavailableError } from "./errors.ts";
 import type { Lock, LockHold, LockKey } from "./lock.ts";
+import { cannot } from "./trace.ts";
 import { invoke } from "./work.ts";
 
 /** One use of the `lock` option, from the request to the release. */
@@ -17,12 +18,13 @@ export class RemoteLock {
   request(
     lock: Lock,
     key: LockKey | undefined,
+    name: string | undefined,
     onGranted: () => void,
     onFailed: (error: Error) => void,
   ): void {
     let loss: Error | undefined;
     const onLost = (cause: unknown): void => {
-      loss = new LockLostError("Cannot finish call: its lock was lost", { cause });
+      loss = new LockLostError(`${cannot("finish", name)}: its lock was lost`, { cause });
       if (this.isHeld) onFailed(loss);
     };
     invoke(() => lock.acquire({ key, signal: this.#aborter.signal, onLost })).then((hold) => {
@@ -31,7 +33,9 @@ export class RemoteLock {
       else if (loss) onFailed(loss);
       else onGranted();
     }, (cause) => {
-      onFailed(new LockUnavailableError("Cannot start call: its lock is unavailable", { cause }));
+      onFailed(
+        new LockUnavailableError(`${cannot("start", name)}: its lock is unavailable`, { cause }),
+      );
     });
   }
 

@@ -15,11 +15,19 @@ import { RunTimeoutError } from "./errors.ts";
 import type { Lock, LockKey } from "./lock.ts";
 import { runInside } from "./nesting.ts";
 import { RemoteLock } from "./remote_lock.ts";
+import { cannot, type Trace } from "./trace.ts";
 import { type EarlyAnswer, entranceOf, invoke, type Outer, type Work } from "./work.ts";
 
 export interface RunOptions {
   lock?: Lock | undefined;
   rejectNested?: boolean | undefined;
+}
+
+/** The call that a run is for. */
+export interface RunSubject {
+  readonly name?: string | undefined;
+  readonly key?: unknown;
+  readonly trace?: Trace | undefined;
 }
 
 export interface RunListener {
@@ -37,7 +45,9 @@ export class Run {
   /** What a call from inside the work must not wait for. */
   readonly #scopes: readonly object[];
   #state: "locking" | "working" | "resting" | "releasing" | "ended" = "locking";
+  #subject: RunSubject | undefined;
   #isAborted = false;
+  #lockLoss: Error | undefined;
   #lock: RemoteLock | undefined;
   #aborter: Aborter | undefined;
   #stopRunTimer: StopTimer | undefined;
@@ -69,33 +79,52 @@ export class Run {
   }
 
   /** Without a lock, `onStart` comes synchronously. */
-  begin(lockKey?: LockKey): void {
+  begin(subject: RunSubject): void {
     const { lock } = this.#options;
+    this.#subject = subject;
     if (!lock) return this.#listener.onStart(this);
+    subject.trace?.lock();
     // A permit's signal may be asked for after the lock was lost.
     this.#aborter = host.createAborter();
     this.#lock = new RemoteLock();
     this.#lock.request(
       lock,
-      lockKey,
+      subject.key as LockKey | undefined,
+      subject.name,
       () => this.#listener.onStart(this),
-      (error) => this.#fail(error),
+      (error) => {
+        this.#lockLoss = error;
+        this.#fail(error);
+      },
     );
   }
 
   /** From here on, only `finish` ends the run. `runTimeout` counts from now. */
   startWorking(runTimeout?: number): void {
     this.#state = "working";
+    this.#subject!.trace?.start();
     if (runTimeout === undefined) return;
     this.#stopRunTimer = startTimer(runTimeout, () => {
       this.#fail(
-        new RunTimeoutError(`Cannot finish call: "runTimeout" of ${runTimeout} ms has passed`),
+        new RunTimeoutError(
+          `${cannot("finish", this.#subject!.name)}: "runTimeout" of ${runTimeout} ms has passed`,
+        ),
       );
     });
   }
 
   stopRunTimer(): void {
     this.#stopRunTimer?.();
+  }
+
+  /** For a run whose code is gone. Its listener hears nothing. */
+  abandon(error: Error): void {
+    this.stopRunTimer();
+    this.#subject?.trace?.end(false, error);
+  }
+
+  reportRetry(attempt: number, error: unknown): void {
+    this.#subject!.trace?.retry(attempt, error);
   }
 
   /**
@@ -161,6 +190,7 @@ export class Run {
 
   #end(ok: boolean, outcome: unknown, wasCutShort: boolean): void {
     this.#state = "ended";
+    this.#subject?.trace?.end(ok && !this.#lockLoss, this.#lockLoss ?? outcome);
     this.#listener.onEnd(ok, outcome, wasCutShort);
   }
 }

@@ -30,7 +30,10 @@ export interface Entrance {
 /** Registered, so that two copies of the library can be stacked. */
 const ENTRANCE = Symbol.for("onelane.entrance");
 
-type Enterable = Work & { [ENTRANCE]?: Entrance };
+/** Where a task keeps the name of its calls. */
+const CALL_NAME = Symbol.for("onelane.callName");
+
+type Enterable = Work & { [ENTRANCE]?: Entrance; [CALL_NAME]?: string };
 
 export function addEntrance(owner: Work, takesSignal: boolean, enter: Entrance["enter"]): void {
   (owner as Enterable)[ENTRANCE] = { owner, takesSignal, enter };
@@ -68,9 +71,20 @@ export function invoke(
   }
 }
 
+/** What errors and monitors call a call of `task`, in a lane named `laneName`. */
+export function callNameOf(task: Work | undefined, laneName: string | undefined): string {
+  return (task as Enterable | undefined)?.[CALL_NAME] || laneName || taskNameOf(task) || "";
+}
+
+/** The name of the function behind `task`. */
+export function taskNameOf(task: Work | undefined): string | undefined {
+  return (task as Enterable | undefined)?.[CALL_NAME] ?? task?.name;
+}
+
 /** `fn` with its receiver and arguments fixed. It has an entrance if `fn` has. */
-export function toTask(fn: Work, receiver: unknown, args: unknown[]): () => unknown {
-  const task = (): unknown => fn.apply(receiver, args as never[]);
+export function toTask(fn: Work, receiver: unknown, args: unknown[], name: string): () => unknown {
+  const task: Enterable = () => fn.apply(receiver, args as never[]);
+  task[CALL_NAME] = name;
   const entrance = entranceOf(fn);
   if (entrance) {
     addEntrance(task, entrance.takesSignal, (outer) => entrance.enter(outer, receiver, args));

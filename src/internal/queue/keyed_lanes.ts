@@ -1,4 +1,3 @@
-import type { LockKey } from "../call/lock.ts";
 import { check, type Rule } from "../call/options.ts";
 import type { Work } from "../call/work.ts";
 import { jsonValueOf } from "../matching/json_value.ts";
@@ -9,6 +8,9 @@ import { takeTurn } from "./submit.ts";
 import { Tally } from "./tally.ts";
 
 const LOCK_KEY: Rule = ["string number bigint", 'a string, number or bigint with "lock"'];
+
+const isPrimitive = (key: unknown): boolean =>
+  typeof key !== "object" && typeof key !== "function" || key === null;
 
 /** The lanes of a `KeyedLane`: one for each key in use. */
 export class KeyedLanes {
@@ -22,7 +24,7 @@ export class KeyedLanes {
     this.config = config;
     this.#table = new BusyTable((remove, key) => {
       const onFilled = (lane: Scheduler): unknown => lane.isUnused && remove();
-      return new Scheduler(config, this.tally, onFilled, config.lock && key as LockKey);
+      return new Scheduler(config, this.tally, onFilled, isPrimitive(key) ? key : undefined);
     }, jsonValueOf);
   }
 

@@ -8,6 +8,7 @@ import {
   EDGE_RULES,
   FUNCTION,
   LOCK,
+  MONITOR_RULES,
   OBJECT,
   readOptions,
   type Rule,
@@ -37,6 +38,7 @@ const POSITIVE: Rule = ["number", "a positive integer", isPositive];
 
 export const CALL_RULES: Rules = {
   ...WAIT_RULES,
+  ...MONITOR_RULES,
   priority: ["number", "a number", (n: number) => !isNaN(n)],
   weight: ["number", "a positive integer or Infinity", isPositive],
   runTimeout: DURATION,
@@ -66,7 +68,8 @@ export const ALL_RULES: Rules = { ...CALL_RULES, ...LANE_RULES };
 
 /** The call options in `options`, as defaults for many calls; `undefined` if there are none. */
 export function readDefaults(action: string, options?: CallOptions): CallOptions | undefined {
-  const defaults = readOptions(action, options, CALL_RULES);
+  // A name alone must not take calls off the short route.
+  const { name: _name, ...defaults } = readOptions(action, options, CALL_RULES);
   check(action, "signal", defaults.signal, ["undefined", "given per call"]);
   return Object.keys(defaults).length ? defaults : undefined;
 }
@@ -79,7 +82,7 @@ export function checkConcurrency(action: string, value: number, { lock }: LaneOp
 export function readLaneConfig(primitive: string, options: LaneOptions | undefined): LaneConfig {
   const action = "create lane";
   const defaults = readDefaults(action, options);
-  const own = readOptions(action, options, LANE_RULES);
+  const own = readOptions(action, options, { ...LANE_RULES, name: MONITOR_RULES.name! });
   const { concurrency = 1, maxWaiting = Infinity, lock, rejectNested, waitUntil } = own;
   checkConcurrency(action, concurrency, own);
   warnOfUnknownOptions(primitive, options, ALL_RULES);

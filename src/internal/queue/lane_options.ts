@@ -1,9 +1,10 @@
 import type { Lock } from "../call/lock.ts";
+import type { MonitorOptions } from "../call/trace.ts";
 import type { WaitOptions } from "../call/wait_options.ts";
 import type { EdgeOptions } from "../host/edge_options.ts";
 
 /** Options for one call in a lane. `acquire` ignores `runTimeout` and those about retries. */
-export interface CallOptions extends WaitOptions {
+export interface CallOptions extends WaitOptions, MonitorOptions {
   /**
    * Higher goes first among those waiting; equal ones go in order of arrival.
    *

@@ -1,7 +1,7 @@
 // The short route through a lane, for a call that cannot leave and that nothing can stop. It does
 // what a `Turn` does for such a call, in the same order.
 
-import { invoke, type Work } from "../call/work.ts";
+import { callNameOf, invoke, type Work } from "../call/work.ts";
 import { nextMicrotask, type Settle } from "../host/deferred.ts";
 import { laneFullError, reportFailure } from "./refusal.ts";
 import type { Scheduler, Waiter } from "./scheduler.ts";
@@ -111,6 +111,6 @@ class PlainWaiter implements Waiter, Sleeper {
 export function runPlain(lane: Scheduler, task: Work): Promise<unknown> {
   const isAdmissible = lane.admitsNewCall(WEIGHT, PRIORITY);
   if (isAdmissible && !lane.hasWakingCalls) return runNow(lane, task);
-  if (!isAdmissible && lane.isLineFull) return Promise.reject(laneFullError(lane.config));
-  return sleep(new PlainWaiter(lane, task));
+  if (isAdmissible || !lane.isLineFull) return sleep(new PlainWaiter(lane, task));
+  return Promise.reject(laneFullError(lane.config, callNameOf(task, lane.config.name)));
 }

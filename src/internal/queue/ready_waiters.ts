@@ -17,7 +17,7 @@ export class ReadyWaiters {
   wait(lane: Scheduler, options: CallOptions | undefined): Promise<void> {
     const own = readCallOptions(options);
     const { weight = 1, priority = 0 } = { ...lane.config.defaults, ...own };
-    const caller = new Caller({ ...own, unwatchesLater: true });
+    const caller = new Caller({ name: lane.config.name, ...own, unwatchesLater: true });
     if (lane.admitsNewCall(weight, priority)) caller.end(true, undefined);
     if (caller.isAnswered) return caller.promise() as Promise<void>;
     const id = `${weight} ${priority}`;

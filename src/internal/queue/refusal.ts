@@ -1,11 +1,12 @@
 // The ways in which a lane turns calls away.
 
+import { cannot } from "../call/trace.ts";
 import { LaneClearedError, LaneFullError } from "./errors.ts";
 import type { LaneConfig } from "./lane_config.ts";
 import type { Scheduler } from "./scheduler.ts";
 
-export function laneFullError({ maxWaiting }: LaneConfig): Error {
-  return new LaneFullError(`Cannot queue call: "maxWaiting" of ${maxWaiting} is reached`);
+export function laneFullError({ maxWaiting }: LaneConfig, name: string | undefined): Error {
+  return new LaneFullError(`${cannot("queue", name)}: "maxWaiting" of ${maxWaiting} is reached`);
 }
 
 /** Empties all the lines first, since each refusal would let the next waiter move up. */
@@ -16,8 +17,9 @@ function refuseWaiting(lanes: readonly Scheduler[], reason: unknown): void {
 
 /** Rejects the calls that wait for a slot or for the lock. */
 export function clear(
+  { name }: LaneConfig,
   lanes: readonly Scheduler[],
-  reason: unknown = new LaneClearedError("Cannot start call: the lane was cleared"),
+  reason: unknown = new LaneClearedError(`${cannot("start", name)}: the lane was cleared`),
 ): void {
   const holders = lanes.flatMap((lane) => lane.config.lock ? lane.holders() : []);
   refuseWaiting(lanes, reason);

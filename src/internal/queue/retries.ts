@@ -34,8 +34,9 @@ export function runWithRetries(run: Run, task: Work, options: CallOptions): void
       return run.finish(false, delayError);
     }
     // `retryDelay` may have aborted the call.
-    if (run.isAborted) run.finish(false, error);
-    else if (ms > 0 || attempt % ATTEMPTS_BETWEEN_TIMERS === 0) run.rest(ms, makeAttempt);
+    if (run.isAborted) return run.finish(false, error);
+    run.reportRetry(attempt, error);
+    if (ms > 0 || attempt % ATTEMPTS_BETWEEN_TIMERS === 0) run.rest(ms, makeAttempt);
     else makeAttempt();
   }
 

@@ -9,7 +9,6 @@
 // So it runs in its own async context, the stack stays flat, and no user code runs while slots
 // change hands.
 
-import type { LockKey } from "../call/lock.ts";
 import { host } from "../host/host.ts";
 import type { StatusOf } from "../host/presence.ts";
 import type { Busy } from "../sharing/condition.ts";
@@ -39,7 +38,8 @@ export interface Holder extends Busy {
 export class Scheduler implements Busy {
   readonly config: LaneConfig;
   readonly tally: Tally;
-  readonly lockKey: LockKey | undefined;
+  /** The key of a keyed lane, if it is a primitive. */
+  readonly key: unknown;
   readonly #onFilled: (scheduler: Scheduler) => void;
   readonly #line = new WaitingLine<Waiter>();
   /** Kept only where someone asks for them. */
@@ -58,11 +58,11 @@ export class Scheduler implements Busy {
     config: LaneConfig,
     tally: Tally,
     onFilled: (scheduler: Scheduler) => void,
-    lockKey?: LockKey,
+    key?: unknown,
   ) {
     this.config = config;
     this.tally = tally;
-    this.lockKey = lockKey;
+    this.key = key;
     this.#onFilled = onFilled;
     this.#concurrency = config.concurrency;
     this.#holders = config.lock || host.callsCanVanish ? new Set() : undefined;

@@ -2,7 +2,8 @@
 
 import { Caller, refuse } from "../call/caller.ts";
 import { throwIfInside } from "../call/nesting.ts";
-import type { Work } from "../call/work.ts";
+import { startTrace, type Trace } from "../call/trace.ts";
+import { callNameOf, taskNameOf, type Work } from "../call/work.ts";
 import type { CallConfig } from "./lane_config.ts";
 import type { Permit } from "./permit.ts";
 import { runPlain } from "./plain_call.ts";
@@ -12,25 +13,45 @@ import { SKIPPED, Turn } from "./turn.ts";
 /** The result of `tryRun`. */
 export type TryResult<T> = { ran: true; value: T } | { ran: false };
 
+/** Names the call in `options`, which must be its own copy, and begins its trace. */
+function identify(
+  lanes: readonly Scheduler[],
+  options: CallConfig,
+  task?: Work,
+): Trace | undefined {
+  options.name ??= callNameOf(task, lanes[0]!.config.name);
+  if (!options.monitor) return undefined;
+  const trace = startTrace(
+    options,
+    lanes.length === 1 ? lanes[0]!.key : undefined,
+    taskNameOf(task),
+  );
+  trace!.enter(lanes);
+  return trace;
+}
+
 /** Resolves with the outcome of `task`, or without one with a permit. */
 export function takeTurn(
   lanes: readonly Scheduler[],
   options: CallConfig,
   task?: Work,
 ): Promise<unknown> {
+  const { lock, rejectNested } = lanes[0]!.config;
   for (const lane of lanes) lane.pin();
   const caller = new Caller(options);
   try {
+    caller.traceWith(identify(lanes, options, task));
     if (caller.isAnswered) return caller.promise();
-    if (lanes[0]!.config.lock && (options.skipIfBusy || lanes.length > 1)) {
+    if (lock && (options.skipIfBusy || lanes.length > 1)) {
       throw new TypeError('Cannot make call: "lock" supports neither tryRun nor several keys');
     }
-    if (lanes[0]!.config.rejectNested) lanes.forEach(throwIfInside);
+    if (rejectNested) lanes.forEach((lane) => throwIfInside(lane, options.name));
     return new Turn(lanes, options, caller, task).enter();
   } catch (error) {
     return refuse(caller, error);
   } finally {
     for (const lane of lanes) lane.unpin();
+    caller.trace?.arrived();
   }
 }
 
@@ -51,5 +72,9 @@ export function tryAcquire(lane: Scheduler, options: CallConfig): Permit | undef
   if (lane.config.lock) {
     throw new TypeError('Cannot try to acquire: a "lock" cannot answer at once; use acquire()');
   }
-  return new Turn([lane], options, new Caller({})).trySeizePermit();
+  const caller = new Caller({});
+  caller.traceWith(identify([lane], options));
+  const permit = new Turn([lane], options, caller).trySeizePermit();
+  caller.trace?.arrived();
+  return permit;
 }

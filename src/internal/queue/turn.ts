@@ -74,6 +74,7 @@ export class Turn implements CallerListener, Claimant, Sleeper, RunListener {
   trySeizePermit(): Permit | undefined {
     if (!this.#claim.isAdmissible) {
       this.#claim.lanes[0]!.recoverSoon();
+      this.#caller.end(true, SKIPPED);
       return undefined;
     }
     this.#claim.take();
@@ -178,7 +179,7 @@ export class Turn implements CallerListener, Claimant, Sleeper, RunListener {
   #turnAway(): Promise<unknown> {
     for (const lane of this.#claim.lanes) lane.recoverSoon();
     if (this.#options.skipIfBusy) this.#caller.end(true, SKIPPED);
-    else this.#caller.end(false, laneFullError(this.#config));
+    else this.#caller.end(false, laneFullError(this.#config, this.#options.name));
     return this.#caller.promise();
   }
 
@@ -191,7 +192,7 @@ export class Turn implements CallerListener, Claimant, Sleeper, RunListener {
     this.#state = "locking";
     if (this.#config.lock) this.#caller.startWaitTimer();
     this.#run = new Run(this.#config, this, lanes);
-    this.#run.begin(lanes[0]!.lockKey);
+    this.#run.begin({ name: this.#options.name, key: lanes[0]!.key, trace: this.#caller.trace });
   }
 
   #reportFailure(error: unknown): void {
@@ -202,9 +203,11 @@ export class Turn implements CallerListener, Claimant, Sleeper, RunListener {
 
   /** Frees the slot of a call that is gone. Nobody is left to tell. */
   #abandon(): void {
-    this.#run?.stopRunTimer();
+    const error = vanishedError();
+    this.#run?.abandon(error);
+    this.#caller.trace?.answer(false, error);
     this.#caller.stopWatching();
-    if (this.#state === "running") this.#reportFailure(vanishedError());
+    if (this.#state === "running") this.#reportFailure(error);
     this.#vacate();
   }
 

@@ -1,4 +1,5 @@
 import type { Caller, CallerListener } from "../call/caller.ts";
+import type { Trace, TraceGroup } from "../call/trace.ts";
 import type { EarlyAnswer } from "../call/work.ts";
 import { type Deferred, deferred } from "../host/deferred.ts";
 
@@ -22,6 +23,7 @@ export class Audience implements CallerListener {
   #callers: Set<Caller> | undefined;
   /** Those of them that have not left. */
   #wanting: Set<Caller> | undefined;
+  #traces: TraceGroup | undefined;
 
   constructor(listener?: AudienceListener) {
     this.#listener = listener;
@@ -41,7 +43,8 @@ export class Audience implements CallerListener {
   }
 
   /** Adds a caller, and returns its promise. One that cannot leave needs no `caller`. */
-  join(caller: Caller | undefined): Promise<unknown> {
+  join(caller: Caller | undefined, trace?: Trace): Promise<unknown> {
+    if (trace) this.#traces = trace.join(this.#traces);
     if (!caller) return this.#sharedPromise ?? this.#share();
     this.#callers ??= new Set();
     this.#wanting ??= new Set();
@@ -50,6 +53,11 @@ export class Audience implements CallerListener {
     caller.reportTo(this);
     caller.startWaitTimer();
     return caller.promise();
+  }
+
+  /** The trace to follow a run for these callers with. */
+  traceOfRun(preferred: Trace | undefined): Trace | undefined {
+    return preferred && this.#traces!.lead(preferred);
   }
 
   /** Like `join` without a caller. If no promise is shared yet, `outcome` saves making one. */
@@ -87,6 +95,7 @@ export class Audience implements CallerListener {
 
   #tell(ok: boolean, outcome: unknown, copy?: Copy, early?: EarlyAnswer): void {
     this.#isAnswered = true;
+    this.#traces?.answer(ok, outcome);
     if (ok) this.#shared?.resolve(outcome);
     else this.#shared?.reject(outcome);
     this.#callers?.forEach((caller) => {

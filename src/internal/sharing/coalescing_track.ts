@@ -40,7 +40,9 @@ export class CoalescingTrack extends Track {
 
   #callToRepeat(call: Call): Call {
     const earlier = (this.followUpFor(call) ?? this.current)?.call;
-    return earlier && this.groupOf(earlier) === this.groupOf(call) ? earlier : call;
+    return earlier && this.groupOf(earlier) === this.groupOf(call)
+      ? { ...earlier, trace: call.trace }
+      : call;
   }
 
   #postpone(call: Call, caller: Caller = new Caller({})): Promise<unknown> {
@@ -65,7 +67,7 @@ export class CoalescingTrack extends Track {
       if (pending && !caller?.isAnswered) args = merge(pending.args as never, args as never);
       check("make call", "followUp", args, RETURNS_ARRAY);
     } catch (error) {
-      return refuse(caller, error);
+      return refuse(caller, error, call.trace);
     }
     if (caller?.isAnswered) return caller.promise();
     return this.#plan({ ...call, args: args as unknown[] }, caller);

@@ -2,11 +2,11 @@ import type { Caller } from "../call/caller.ts";
 import { Run, type RunListener } from "../call/run.ts";
 import { type EarlyAnswer, invoke, takesSignal } from "../call/work.ts";
 import { host } from "../host/host.ts";
-import type { Presence } from "../host/presence.ts";
+import { type Presence, vanishedError } from "../host/presence.ts";
 import { Audience, type AudienceListener, type Copy } from "./audience.ts";
 import { shareCopies } from "./copies.ts";
 import { guardWait } from "./condition.ts";
-import type { Call, SharingConfig } from "./sharing_wrapper.ts";
+import { type Call, type SharingConfig, subjectOf } from "./sharing_wrapper.ts";
 
 /** One run of a `singleFlight` function, with the callers that share it. */
 export class Flight implements RunListener, AudienceListener {
@@ -24,7 +24,8 @@ export class Flight implements RunListener, AudienceListener {
   }
 
   join(call: Call, caller: Caller | undefined): Promise<unknown> {
-    const promise = this.#audience.join(caller);
+    call.trace?.enter([this]);
+    const promise = this.#audience.join(caller, call.trace);
     if (caller && host.callsCanVanish) {
       guardWait(caller, this.#config, (statusOf) => {
         if (statusOf(this.#presence) === "alive") return false;
@@ -39,12 +40,12 @@ export class Flight implements RunListener, AudienceListener {
 
   start(call: Call): void {
     const run = new Run(this.#config, this, [this]);
-    this.#run?.stopRunTimer();
+    this.#run?.abandon(vanishedError());
     this.#presence?.end();
     this.#run = run;
     this.#call = call;
     this.#presence = host.keepAlive(this.#config);
-    run.begin();
+    run.begin(subjectOf(this.#config, call, this.#audience));
   }
 
   /** Starts work that nothing can end early, and joins it without a caller. */

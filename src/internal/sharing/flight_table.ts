@@ -63,9 +63,10 @@ export class FlightTable {
   #size = 0;
 
   constructor(config: SharingConfig) {
-    const { fn, runTimeout, rejectNested, waitUntil } = config;
+    const { fn, runTimeout, rejectNested, waitUntil, monitor } = config;
     this.#config = config;
-    this.#isPlain = !entranceOf(fn) && runTimeout === undefined && !rejectNested && !waitUntil;
+    this.#isPlain = !entranceOf(fn) && runTimeout === undefined &&
+      !(rejectNested || waitUntil || monitor);
   }
 
   get size(): number {
@@ -80,7 +81,7 @@ export class FlightTable {
     }
     const running = entry.value?.claim(call.receiver);
     if (running) {
-      if (this.#config.rejectNested) throwIfInside(running);
+      if (this.#config.rejectNested) throwIfInside(running, this.#config.name);
       return running.join(call, caller);
     }
     const flight = this.#add(entry, call.receiver);

@@ -25,7 +25,7 @@ export class OverlappingTrack extends ReplacingTrack {
       this.#countStale(stale.audience, 1);
     }
     const round = this.makeCurrent(call, this.openAudience);
-    const promise = this.join(round.audience, caller);
+    const promise = this.join(round.audience, call, caller);
     // A call from an abort listener is newer still, and then `round` never starts.
     stale?.abort(undefined);
     round.start();

@@ -2,9 +2,9 @@ import { Run, type RunListener } from "../call/run.ts";
 import type { EarlyAnswer } from "../call/work.ts";
 import { type Deferred, deferred } from "../host/deferred.ts";
 import { host } from "../host/host.ts";
-import { type Presence, settleIn } from "../host/presence.ts";
+import { type Presence, settleIn, vanishedError } from "../host/presence.ts";
 import { Audience, type AudienceListener } from "./audience.ts";
-import type { Call, SharingConfig } from "./sharing_wrapper.ts";
+import { type Call, type SharingConfig, subjectOf } from "./sharing_wrapper.ts";
 
 export interface RoundListener {
   /** Comes in the async context that the round is to run in. */
@@ -73,17 +73,23 @@ export class Round implements RunListener, AudienceListener {
     this.#wake = undefined;
     this.#presence ??= host.keepAlive(this.#config);
     if (this.#run.isAborted) this.#presence?.end();
-    else this.#run.begin();
+    else this.#run.begin(subjectOf(this.#config, this.#call, this.audience));
   }
 
   abort(reason: unknown): void {
     this.#run.abort(reason);
   }
 
-  /** For a round that will never start, or whose work is gone. */
+  /** For a round whose work is gone. */
+  abandon(): void {
+    const error = vanishedError();
+    this.#run.abandon(error);
+    this.onEnd(false, error);
+  }
+
+  /** For a round that will never start. */
   discard(): void {
     this.#wake = undefined;
-    this.#run.stopRunTimer();
     this.#presence?.end();
   }
 

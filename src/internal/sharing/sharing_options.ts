@@ -1,7 +1,8 @@
+import type { MonitorOptions } from "../call/trace.ts";
 import type { EdgeOptions } from "../host/edge_options.ts";
 
 /** The options that `singleFlight`, `coalesce` and `latest` have in common. */
-export interface SharingOptions extends EdgeOptions {
+export interface SharingOptions extends EdgeOptions, MonitorOptions {
   /**
    * Milliseconds after which a run's callers reject with `RunTimeoutError`, and its signal fires.
    * `singleFlight` then forgets the run. `coalesce` and `latest` start the next one when it has

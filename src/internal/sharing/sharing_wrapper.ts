@@ -10,14 +10,18 @@ import {
   DURATION,
   EDGE_RULES,
   FUNCTION,
+  MONITOR_RULES,
   readOptions,
   type Rules,
   WAIT_RULES,
 } from "../call/options.ts";
+import type { RunSubject } from "../call/run.ts";
+import { startTrace, type Trace } from "../call/trace.ts";
 import type { Work } from "../call/work.ts";
 import { wrap } from "../call/wrap.ts";
 import { host } from "../host/host.ts";
 import { chosenReceiver } from "../host/receiver.ts";
+import type { Audience } from "./audience.ts";
 import type { SharingOptions } from "./sharing_options.ts";
 
 /** A wrapper's function and checked options. */
@@ -37,6 +41,7 @@ export interface Call {
   readonly args: unknown[];
   /** What the `key` option returned. */
   readonly key: unknown;
+  readonly trace: Trace | undefined;
 }
 
 /**
@@ -56,6 +61,7 @@ export function readSharingConfig<Options extends SharingOptions>(
   check(action, "fn", fn, FUNCTION);
   const rules = {
     ...EDGE_RULES,
+    ...MONITOR_RULES,
     key: FUNCTION,
     runTimeout: DURATION,
     waitTimeout: DURATION,
@@ -65,7 +71,7 @@ export function readSharingConfig<Options extends SharingOptions>(
   const config = readOptions(action, options, rules);
   warnOfUnknownOptions(primitive, options, rules);
   if (config.rejectNested) requireAsyncContext(action);
-  return { ...config, primitive, fn };
+  return { name: fn.name, ...config, primitive, fn };
 }
 
 export function keyOf(
@@ -79,18 +85,31 @@ export function keyOf(
   return result;
 }
 
+/** What a run of `call` for `audience` goes by. */
+export function subjectOf({ name }: SharingConfig, call: Call, audience: Audience): RunSubject {
+  return { name, key: call.key, trace: audience.traceOfRun(call.trace) };
+}
+
 export function sharingWrapper(config: SharingConfig, enter: Enter): Work {
-  const { primitive, fn, clone, waitTimeout } = config;
+  const { primitive, fn, clone, waitTimeout, name } = config;
   const needsOwnPromise = clone || waitTimeout !== undefined || host.callsCanVanish;
 
   return wrap(primitive, fn, WAIT_RULES, (thisArg, args, options) => {
-    const caller = options || needsOwnPromise ? new Caller({ waitTimeout, ...options }) : undefined;
+    const caller = options || needsOwnPromise
+      ? new Caller({ name, waitTimeout, ...options })
+      : undefined;
     if (caller?.isAnswered) return caller.promise();
+    let trace: Trace | undefined;
     try {
       const receiver = chosenReceiver(thisArg);
-      return enter({ thisArg, receiver, args, key: keyOf(config, thisArg, args) }, caller);
+      const key = keyOf(config, thisArg, args);
+      trace = startTrace(config, key);
+      caller?.traceWith(trace);
+      return enter({ thisArg, receiver, args, key, trace }, caller);
     } catch (error) {
-      return refuse(caller, error);
+      return refuse(caller, error, trace);
+    } finally {
+      trace?.arrived();
     }
   });
 }

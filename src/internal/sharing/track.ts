@@ -5,7 +5,7 @@ import type { Caller } from "../call/caller.ts";
 import { throwIfInside } from "../call/nesting.ts";
 import type { EarlyAnswer } from "../call/work.ts";
 import { host } from "../host/host.ts";
-import { type StatusOf, vanishedError } from "../host/presence.ts";
+import type { StatusOf } from "../host/presence.ts";
 import type { Audience } from "./audience.ts";
 import { type Busy, guardWait } from "./condition.ts";
 import { Round, type RoundListener } from "./round.ts";
@@ -46,12 +46,13 @@ export abstract class Track implements RoundListener, Busy {
       this.advance();
       return caller.promise();
     }
+    call.trace?.enter([this]);
     if (!this.isIdle) {
-      if (this.#config.rejectNested) throwIfInside(this);
+      if (this.#config.rejectNested) throwIfInside(this, this.#config.name);
       return this.follow(call, caller);
     }
     const round = this.makeCurrent(call);
-    const promise = this.join(round.audience, caller);
+    const promise = this.join(round.audience, call, caller);
     round.start();
     return promise;
   }
@@ -84,7 +85,7 @@ export abstract class Track implements RoundListener, Busy {
       this.#followUps ??= new Map();
       this.#followUps.set(this.groupOf(call), round);
     }
-    const promise = this.join(round.audience, caller);
+    const promise = this.join(round.audience, call, caller);
     if (!pending || context === "newest") round.waitHere();
     this.advance();
     return promise;
@@ -146,15 +147,12 @@ export abstract class Track implements RoundListener, Busy {
   /** Ends a started round if it is gone. Returns whether it is silent. */
   protected recoverRound(round: Round, statusOf: StatusOf): boolean {
     const status = statusOf(round.presence);
-    if (status === "gone") {
-      round.discard();
-      round.onEnd(false, vanishedError());
-    }
+    if (status === "gone") round.abandon();
     return status === "silent";
   }
 
-  protected join(audience: Audience, caller: Caller | undefined): Promise<unknown> {
-    const promise = audience.join(caller);
+  protected join(audience: Audience, call: Call, caller: Caller | undefined): Promise<unknown> {
+    const promise = audience.join(caller, call.trace);
     if (caller && host.callsCanVanish) {
       guardWait(caller, this.#config, (statusOf) => this.recover(statusOf, audience));
     }

@@ -1,0 +1,50 @@
+import { nextMicrotask } from "../../host/deferred.ts";
+import type { MonitorEvent } from "./events.ts";
+
+export type Listener = (event: MonitorEvent) => void;
+
+/** Events arise while state is half changed, so they wait here until listeners can do no harm. */
+export class Broadcast {
+  /** In objects, so that one function can subscribe twice. */
+  readonly #subscriptions = new Set<{ listener: Listener }>();
+  readonly #pending: MonitorEvent[] = [];
+  #isFlushing = false;
+
+  get hasListeners(): boolean {
+    return this.#subscriptions.size > 0;
+  }
+
+  subscribe(listener: Listener): () => void {
+    const subscription = { listener };
+    this.#subscriptions.add(subscription);
+    return () => void this.#subscriptions.delete(subscription);
+  }
+
+  /** The event is delivered at the next `flush`, and in a microtask at the latest. */
+  post(event: MonitorEvent): void {
+    if (this.#pending.length === 0) nextMicrotask(() => this.flush());
+    this.#pending.push(Object.freeze(event));
+  }
+
+  flush(): void {
+    if (this.#isFlushing) return;
+    this.#isFlushing = true;
+    // This also reaches the events that listeners cause.
+    for (const event of this.#pending) {
+      for (const subscription of [...this.#subscriptions]) {
+        if (this.#subscriptions.has(subscription)) deliver(event, subscription.listener);
+      }
+    }
+    this.#pending.length = 0;
+    this.#isFlushing = false;
+  }
+}
+
+function deliver(event: MonitorEvent, listener: Listener): void {
+  try {
+    listener(event);
+  } catch (error) {
+    // Throwing it on would end a Node process, and all calls with it.
+    console.error("onelane: a monitor's listener threw", error);
+  }
+}

@@ -1,0 +1,15 @@
+/** More than the library has frames between a caller and this file. */
+const OWN_FRAMES = 12;
+
+/** The current stack, without the library's frames where those have files of their own. */
+export function callSite(): string {
+  const engine = Error as { stackTraceLimit?: number };
+  const limit = engine.stackTraceLimit;
+  // `Reflect.set` does not throw where the built-ins are frozen.
+  if (limit !== undefined) Reflect.set(engine, "stackTraceLimit", limit + OWN_FRAMES);
+  const stack = `${new Error().stack}`;
+  if (limit !== undefined) Reflect.set(engine, "stackTraceLimit", limit);
+  const frames = stack.replace(/^Error.*\n/, "").split("\n");
+  const folder = /[^\s(@]*(?=internal[\\/]call[\\/]monitor)/.exec(stack)?.[0];
+  return frames.filter((frame) => !folder || !frame.includes(folder)).join("\n");
+}

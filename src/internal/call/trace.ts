@@ -1,0 +1,67 @@
+// What a call tells its monitor. The monitor itself is in no bundle that does not import it, and
+// none of these methods but `arrived` runs user code.
+
+/** A key that a monitor may show. */
+export type PrimitiveKey = string | number | bigint | boolean | symbol | null;
+
+/** One call. It starts out as waiting. */
+export interface Trace {
+  /** `scopes` stand for what it waits for, and then holds: its lanes, its flight or its track. */
+  enter(scopes: readonly object[]): void;
+  /** Adds it to the calls that share an outcome. Returns the group, which is made if missing. */
+  join(group: TraceGroup | undefined): TraceGroup;
+  /** The call has found its place, and all state is whole: listeners may run. */
+  arrived(): void;
+  lock(): void;
+  start(): void;
+  retry(attempt: number, error: unknown): void;
+  /** Its run has ended, or will never start. */
+  end(ok: boolean, outcome: unknown): void;
+  /** Its caller was told the outcome. Only the first call counts. */
+  answer(ok: boolean, outcome: unknown): void;
+  /** Words for what it waits for, to follow an error's message. */
+  describeObstacle(): string;
+}
+
+export interface TraceGroup {
+  /** The call that stands for the group's next run: `preferred`, if it still waits. */
+  lead(preferred: Trace): Trace;
+  answer(ok: boolean, outcome: unknown): void;
+}
+
+/** `taskName` is the function's own name, if the call has another. */
+export type StartTrace = (name: string, key: unknown, taskName?: string) => Trace;
+
+/** Where a `Monitor` keeps its `StartTrace`. Registered, so that it serves every copy. */
+export const START_TRACE: unique symbol = Symbol.for("onelane.startTrace");
+
+/** Options for seeing what calls do. */
+export interface MonitorOptions {
+  /**
+   * A `Monitor`, which then lists the calls and tells their events.
+   *
+   * @default {undefined}
+   */
+  monitor?: { readonly busy: boolean; calls(): unknown } | undefined;
+  /**
+   * What errors and the monitor call these calls.
+   *
+   * @default {the function's name}
+   */
+  name?: string | undefined;
+}
+
+/** Begins the trace of a call, if it has a monitor. */
+export function startTrace(
+  { monitor, name = "" }: MonitorOptions,
+  key?: unknown,
+  taskName?: string,
+): Trace | undefined {
+  if (!monitor) return undefined;
+  return (monitor as unknown as { [START_TRACE]: StartTrace })[START_TRACE](name, key, taskName);
+}
+
+/** The start of an error's message, such as `Cannot finish call of "save"`. */
+export function cannot(verb: string, name: string | undefined): string {
+  return name ? `Cannot ${verb} call of "${name}"` : `Cannot ${verb} call`;
+}

@@ -1,0 +1,89 @@
+import { callSite } from "./internal/call/monitor/call_site.ts";
+import { CallTrace } from "./internal/call/monitor/call_trace.ts";
+import type {
+  MonitoredCall,
+  MonitorEvent,
+  MonitorEventDetail,
+} from "./internal/call/monitor/events.ts";
+import { Registry } from "./internal/call/monitor/registry.ts";
+import { warnOfUnknownOptions } from "./internal/call/mistakes.ts";
+import { BOOLEAN, check, FUNCTION, readOptions } from "./internal/call/options.ts";
+import {
+  type MonitorOptions,
+  type PrimitiveKey,
+  START_TRACE,
+  type StartTrace,
+} from "./internal/call/trace.ts";
+import { isInstance } from "./internal/host/brand.ts";
+import { showState } from "./internal/host/inspect.ts";
+import { allowProxies, unproxy } from "./internal/host/unproxy.ts";
+
+export type { MonitoredCall, MonitorEvent, MonitorEventDetail, MonitorOptions, PrimitiveKey };
+
+/**
+ * Shows what is running and what is waiting, in all the primitives that have it as their `monitor`.
+ * It never holds arguments or results.
+ *
+ * @example
+ * ```ts
+ * import { Monitor, serial } from "@onelane/onelane";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const monitor = new Monitor();
+ * const save = serial(() => {}, { monitor, name: "save" });
+ *
+ * const saves = [save(), save()];
+ * assertEquals(monitor.calls().map((call) => call.state), ["running", "waiting"]);
+ * await Promise.all(saves);
+ * assertEquals(monitor.busy, false);
+ * ```
+ */
+export class Monitor {
+  /** Identifies the class across copies of the library. */
+  protected static readonly onelaneBrand: string = "onelane.Monitor";
+  readonly #registry = new Registry();
+
+  /**
+   * Calls `listener` with each event, a microtask after it at the latest. It works detached from the
+   * monitor, and returns the function that unsubscribes. A throw is logged, and harms no call.
+   */
+  readonly subscribe = (listener: (event: MonitorEvent) => void): () => void => {
+    check("subscribe", "listener", listener, FUNCTION);
+    return this.#registry.events.subscribe(listener);
+  };
+
+  /** Creates a monitor. With `stacks: true` it records where each call was made, which is slow. */
+  constructor(options?: { stacks?: boolean | undefined }) {
+    const rules = { stacks: BOOLEAN };
+    const { stacks } = readOptions("create monitor", options, rules);
+    warnOfUnknownOptions("Monitor", options, rules);
+    const startTrace: StartTrace = (name, key, taskName) => {
+      const isShown = key !== undefined && Object(key) !== key;
+      const shown = isShown ? { name, key: key as PrimitiveKey } : { name };
+      const stack = stacks ? callSite() : undefined;
+      return new CallTrace(this.#registry, { shown, taskName, stack });
+    };
+    Object.defineProperty(this, START_TRACE, { value: startTrace });
+    allowProxies(this);
+  }
+
+  /** Also accepts an instance from another copy of the library. */
+  static [Symbol.hasInstance](value: unknown): boolean {
+    return isInstance(value, this);
+  }
+
+  /** Whether `calls()` has any. */
+  get busy(): boolean {
+    return !unproxy(this).#registry.isEmpty;
+  }
+
+  /** The calls that wait or run, oldest first. Work that outlives its caller stays listed. */
+  calls(): readonly MonitoredCall[] {
+    return unproxy(this).#registry.list();
+  }
+
+  /** What `console.log` shows. */
+  [Symbol.for("nodejs.util.inspect.custom")](...context: unknown[]): string {
+    return showState("Monitor", { calls: this.calls() }, context);
+  }
+}

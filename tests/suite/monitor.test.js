@@ -1,0 +1,266 @@
+import { assert, assertEquals, assertRejects, assertStrictEquals, assertThrows } from "@std/assert";
+import { describe, it } from "@std/testing/bdd";
+import { Console } from "node:console";
+import { Writable } from "node:stream";
+import {
+  coalesce,
+  KeyedLane,
+  Lane,
+  latest,
+  Monitor,
+  serial,
+  serialObject,
+  series,
+  singleFlight,
+  StructuralMap,
+  WaitTimeoutError,
+} from "../../mod.ts";
+import { deferred, flush, manual, track, withFakeTime } from "../support/control.js";
+
+/** A monitor whose `told()` gives the events since the last time, and `states()` its list. */
+function watch(options) {
+  const monitor = new Monitor(options);
+  const events = [];
+  monitor.subscribe((event) => events.push(event));
+  const brief = ({ id, type, runId }) => `${id} ${type}${runId ? ` from ${runId}` : ""}`;
+  return {
+    monitor,
+    events,
+    told: async () => (await flush(), events.splice(0).map(brief).join(", ")),
+    states: () => monitor.calls().map((call) => call.state).join(" "),
+  };
+}
+
+/** Runs `body` with a clock that it sets. */
+async function withClock(body) {
+  const clock = { now: 0 };
+  performance.now = () => clock.now;
+  try {
+    await body(clock);
+  } finally {
+    delete performance.now;
+  }
+}
+
+describe("a monitor", () => {
+  const STORIES = [
+    [serial, "1 start, 2 wait, 3 wait", "1 end, 1 answer from 1, 2 start", "running waiting"],
+    [
+      singleFlight,
+      "1 start, 2 join, 3 join",
+      "1 end, 1 answer from 1, 2 answer from 1, 3 answer from 1",
+      "",
+    ],
+    [coalesce, "1 start, 2 wait, 3 join", "1 end, 1 answer from 1, 3 start", "waiting running"],
+    [latest, "1 start, 2 join, 3 join", "1 end, 3 start", "waiting waiting running"],
+  ];
+  for (const [wrap, arrivals, handOver, states] of STORIES) {
+    it(`follows three calls of ${wrap.name}`, async () => {
+      const seen = watch();
+      const { work, runs } = manual();
+      const f = wrap(work, { monitor: seen.monitor });
+      const calls = [f(), f(), f()];
+      assertEquals([seen.states(), seen.events.length], ["running waiting waiting", 3]);
+      assertEquals(await seen.told(), arrivals);
+      runs[0].resolve();
+      assertEquals([await seen.told(), seen.states()], [handOver, states]);
+      for (const run of runs) run.resolve(), await flush();
+      await Promise.all(calls);
+      assertEquals(seen.monitor.busy, false);
+    });
+
+    it(`lists work of ${wrap.name} that outlives its caller, and tells its real end`, async () => {
+      const seen = watch();
+      const { work, runs } = manual();
+      const controller = new AbortController();
+      track(wrap(work, { monitor: seen.monitor }).with({ signal: controller.signal })());
+      controller.abort();
+      assertEquals([await seen.told(), seen.states()], ["1 start, 1 leave", "running"]);
+      runs[0].reject("late");
+      await flush();
+      const [{ type, name, ok, error }, ...more] = seen.events;
+      assertEquals([type, name, ok, error, more, seen.states()], [
+        "end",
+        "work",
+        false,
+        "late",
+        [],
+        "",
+      ]);
+    });
+
+    it(
+      `has a WaitTimeoutError of ${wrap.name} name the holder`,
+      withFakeTime((time) =>
+        withClock(async (clock) => {
+          const f = wrap(manual().work, { monitor: new Monitor(), name: "save" });
+          track(f());
+          const call = f.with({ waitTimeout: 5 })();
+          clock.now = 120;
+          time.tick(5);
+          await assertRejects(
+            () => call,
+            WaitTimeoutError,
+            'Cannot finish call of "save": "waitTimeout" of 5 ms has passed; ' +
+              'a call of "save" has been running ahead of it for 120 ms',
+          );
+        })
+      ),
+    );
+  }
+
+  it("lists names, primitive keys and times, oldest first, and nothing else", () =>
+    withClock((clock) => {
+      const monitor = new Monitor();
+      const lanes = new KeyedLane({ monitor, name: "accounts" });
+      lanes.acquire("a");
+      clock.now = 10;
+      lanes.run("a", () => {});
+      lanes.acquire({ secret: 1 });
+      singleFlight(function load() {
+        return deferred().promise;
+      }, { monitor })("secret");
+      coalesce(manual().work, { monitor, key: () => 7 })();
+      clock.now = 25;
+      const calls = monitor.calls();
+      assertEquals(calls, [
+        { name: "accounts", key: "a", state: "running", ms: 25 },
+        { name: "accounts", key: "a", state: "waiting", ms: 15 },
+        { name: "accounts", state: "running", ms: 15 },
+        { name: "load", state: "running", ms: 15 },
+        { name: "work", key: 7, state: "running", ms: 15 },
+      ]);
+      assert(Object.isFrozen(calls) && Object.isFrozen(calls[0]));
+    }));
+
+  it("names a call by its option, its wrapper, its lane, or its task", () => {
+    const monitor = new Monitor();
+    const { work } = manual();
+    const [named, unnamed] = [new Lane({ monitor, name: "lane" }), new Lane()];
+    named.run(work, { name: "call" });
+    serial(work, { lane: named })();
+    serial(work, { lane: unnamed, monitor, name: "wrapper" })();
+    named.run(work);
+    unnamed.run(work, { monitor });
+    serialObject({ method: work }, { monitor }).method();
+    serialObject({ method: work }, { monitor, name: "object" }).method();
+    serial(() => work(), { monitor })();
+    series(0, [() => {}], { monitor });
+    assertEquals(
+      monitor.calls().map((call) => call.name),
+      ["call", "work", "wrapper", "lane", "work", "method", "object", "", "series"],
+    );
+  });
+
+  it("tells of permits, retries, skips and refusals", async () => {
+    const { monitor, told } = watch();
+    const lane = new Lane({ monitor, maxWaiting: 0 });
+    const permit = lane.tryAcquire();
+    lane.tryAcquire();
+    await lane.tryRun(() => {});
+    track(lane.run(() => {}));
+    permit.release();
+    assertEquals(await told(), "1 start, 1 answer from 1, 2 skip, 3 skip, 4 leave, 1 end");
+    track(lane.run(() => Promise.reject(), { attempts: 3 }));
+    assertEquals(await told(), "5 start, 5 retry, 5 retry, 5 end, 5 answer from 5");
+  });
+
+  it("follows a lock, and takes its loss for a failure", async () => {
+    const { monitor, events, states } = watch();
+    const grant = deferred();
+    let lose;
+    const lock = { acquire: ({ onLost }) => (lose = onLost, grant.promise) };
+    track(new Lane({ monitor, lock }).run(() => lose()));
+    assertEquals([states(), events[0].state], ["locking", "locking"]);
+    grant.resolve({ release() {} });
+    await flush();
+    const { type, ok, error } = events.at(-1);
+    assertEquals([type, ok, error.name, states()], ["end", false, "LockLostError", ""]);
+  });
+
+  it("records the call site with `stacks`", () => {
+    const monitor = new Monitor({ stacks: true });
+    (function theCaller() {
+      serial(manual().work, { monitor })();
+    })();
+    const [top] = monitor.calls()[0].stack.split("\n");
+    assert(top.includes("monitor.test.js"), top);
+  });
+
+  it("keeps the shared promise, and survives a listener that throws or calls again", async () => {
+    const monitor = new Monitor();
+    const { subscribe } = monitor;
+    const f = singleFlight((n) => n, { monitor });
+    const { error } = console;
+    const logged = [];
+    console.error = (_, thrown) => logged.push(thrown);
+    const stop = subscribe(() => {
+      stop();
+      assertStrictEquals(f(1), f(1));
+      throw "thrown";
+    });
+    const call = f(1);
+    console.error = error;
+    assertEquals([await call, logged, monitor.busy], [1, ["thrown"], false]);
+  });
+
+  it("checks its options", () => {
+    assertThrows(() => new Lane({ monitor: {} }), TypeError, '"monitor" must be a Monitor');
+    assertThrows(() => latest(() => {}, { name: 1 }), TypeError, '"name"');
+    assertThrows(() => new Monitor({ stacks: 1 }), TypeError, '"stacks"');
+    assertThrows(() => new Monitor().subscribe(), TypeError, '"listener"');
+  });
+});
+
+describe("without a monitor", () => {
+  it("no call reads the clock", async () => {
+    let reads = 0;
+    performance.now = () => reads++;
+    const calls = [serial, singleFlight, coalesce, latest]
+      .map((wrap) => wrap(() => {}))
+      .flatMap((f) => [f(), f(), f.with({})()]);
+    await Promise.all(calls).finally(() => delete performance.now);
+    assertEquals(reads, 0);
+  });
+
+  it(
+    "errors name the function or the lane",
+    withFakeTime(async (time) => {
+      const { work } = manual();
+      const lane = new Lane({ name: "db", maxWaiting: 1 });
+      const lock = { acquire: () => Promise.reject() };
+      lane.tryAcquire();
+      const calls = [
+        lane.run(() => {}),
+        serial(work, { lane })(),
+        lane.ready({ waitTimeout: 1 }),
+        singleFlight(work, { runTimeout: 1 })(),
+        serial(work, { lock, name: "locked" })(),
+      ].map(track);
+      lane.clear();
+      time.tick(1);
+      await flush();
+      assertEquals(calls.map((call) => call.value.message.split(":")[0]), [
+        'Cannot start call of "db"',
+        'Cannot queue call of "work"',
+        'Cannot finish call of "db"',
+        'Cannot finish call of "work"',
+        'Cannot start call of "locked"',
+      ]);
+    }),
+  );
+
+  it("console.log shows the state", () => {
+    let text = "";
+    const stdout = new Writable({ write: (chunk, _, done) => (text += chunk, done()) });
+    const [lane, lanes] = [new Lane({ name: "db" }), new KeyedLane()];
+    lane.acquire();
+    lanes.acquire(1);
+    new Console({ stdout }).log(lane, lanes, new StructuralMap().set([1], 2));
+    assertEquals(
+      text.replace(/["'\s]/g, ""),
+      "Lane{name:db,running:1,waiting:0,concurrency:1,paused:false}" +
+        "KeyedLane{size:1,running:1,waiting:0,concurrency:1}StructuralMap{size:1,values:[2]}",
+    );
+  });
+});
