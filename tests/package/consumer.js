@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { createRequire } from "node:module";
 import process from "node:process";
-import { Lane, LockUnavailableError } from "onelane";
+import { Lane, LockUnavailableError, Monitor } from "onelane";
 import { EXPECTED, smoke } from "./smoke.js";
 
 const require = createRequire(import.meta.url);
@@ -25,6 +25,20 @@ const USES = {
   "./compat/sequentialise": async ({ sequentialise }) =>
     assert.equal(await sequentialise([1]).pop(), 1),
   "./compat/serialize-async": async ({ serialize }) => assert.equal(await serialize(1, []), 1),
+  "./otel": async ({ instrument }) => {
+    const outcomes = [];
+    const meter = {
+      createHistogram: () => ({ record() {} }),
+      createCounter: () => ({ add: (_, labels) => outcomes.push(labels["onelane.outcome"]) }),
+      createObservableGauge: () => ({ addCallback() {}, removeCallback() {} }),
+    };
+    const monitor = new Monitor();
+    const stop = instrument(monitor, { meter });
+    await new Lane({ monitor }).run(() => {});
+    await new Promise((resolve) => setTimeout(resolve));
+    stop();
+    assert.deepEqual(outcomes, ["ok"]);
+  },
   "./web-locks": async ({ webLock }) => {
     const outcome = await run(webLock("a")).catch((error) => error.name);
     assert.equal(outcome, globalThis.navigator?.locks ? "ran" : "LockUnavailableError");

@@ -4,6 +4,7 @@ import {
   KeyedLane,
   Lane,
   latest,
+  Monitor,
   serial,
   serialObject,
   series,
@@ -15,6 +16,7 @@ import seq from "onelane/compat/seq";
 import sequentialise from "onelane/compat/sequentialise";
 import sequentialize from "onelane/compat/sequentialize";
 import serialize from "onelane/compat/serialize-async";
+import { instrument, type Meter } from "onelane/otel";
 import "onelane/postgres";
 import "onelane/redis";
 import { webLock } from "onelane/web-locks";
@@ -88,6 +90,11 @@ is<Promise<number | undefined>>()(serialObject(new Map<string, number>()).get("a
 is<Promise<number>>()(new KeyedLane<string>().run("a", () => Promise.resolve(1)));
 new Lane().acquire().then((permit) => is<void>()(permit.release()));
 is<Promise<number>>()(series(1, [(n, next) => next(n + 1)]));
+
+declare const meter: Meter;
+is<() => void>()(instrument(new Monitor(), { meter, tracer: undefined }));
+// @ts-expect-error: the meter is missing
+instrument(new Monitor(), {});
 
 is<Promise<number[]>>()(seq(generic)(1));
 is<void>()(coalescifn((n: number) => n)(1));
