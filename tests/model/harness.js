@@ -1,5 +1,7 @@
 // Drives an implementation and its model through one schedule, and compares them at every step.
 import { assertEquals } from "@std/assert";
+import { compareEvents, compareList } from "./monitor_model.js";
+import { Witness } from "./witness.js";
 
 /** The model's side of promises and timers: what is due, in order. */
 export class World {
@@ -59,6 +61,10 @@ class Probe {
   outcomes = [];
   runs = [];
   controllers = [];
+  /** The id of the command that is being carried out. */
+  current;
+  /** The options that give a subject its monitor, if it has one. */
+  monitoring = {};
 
   signal(index) {
     return index === undefined ? undefined : this.controller(index).signal;
@@ -82,10 +88,22 @@ class Probe {
 
 /**
  * `create(world, probe)` returns the subject: a method for each of its own commands, `compare()`
- * for its counts, `drain()` to lift whatever holds work back, and `isEmpty()`.
+ * for its counts, `drain()` to lift whatever holds work back, and `isEmpty()`. It may have `listed()`
+ * for its monitor's list, and `areUnordered(a, b)` for calls that may start in either order.
+ * `listener` is "quiet" or "throws", or nothing for no monitor.
  */
-export async function play(create, schedule, time) {
-  const [world, probe] = [new World(), new Probe()];
+export function play(create, schedule, time, listener) {
+  const probe = new Probe();
+  if (!listener) return playOn(probe, create, schedule, time);
+  const witness = new Witness(() => probe.current, (event) => {
+    if (listener === "throws") throw event;
+  });
+  probe.monitoring = { monitor: witness.option, name: "subject" };
+  return witness.during(() => playOn(probe, create, schedule, time, witness));
+}
+
+async function playOn(probe, create, schedule, time, witness) {
+  const world = new World();
   const subject = create(world, probe);
   const open = () => world.runs.filter((run) => !run.ended);
 
@@ -95,7 +113,10 @@ export async function play(create, schedule, time) {
       if (!run) return;
       const index = world.runs.indexOf(run);
       run.ended = true;
-      world.jobs.push(() => run.onEnd(ok, `${ok ? "ok" : "failed"} run ${index}`));
+      world.jobs.push(() => {
+        run.outcome = `${ok ? "ok" : "failed"} run ${index}`;
+        run.onEnd(ok, run.outcome);
+      });
       probe.runs[index][ok ? "resolve" : "reject"](`run ${index}`);
     },
     abort({ signal }) {
@@ -108,12 +129,24 @@ export async function play(create, schedule, time) {
     },
   };
 
+  /** Puts the real runs in the model's order, as far as the order is left open. */
+  function align() {
+    for (const [index, { id }] of world.runs.entries()) {
+      const found = probe.runs.findIndex((run, at) => at >= index && run.id === id);
+      if (found <= index) continue;
+      if (!probe.runs.slice(index, found).every((run) => subject.areUnordered(run.id, id))) return;
+      probe.runs.splice(index, 0, ...probe.runs.splice(found, 1));
+    }
+  }
+
   function compare() {
+    if (subject.areUnordered) align();
     assertEquals(
       probe.runs.map((run) => `${run.id} ${run.signal?.aborted ?? "unmarked"}`).join(),
       world.runs.map((run) => `${run.id} ${run.marked ? run.aborted : "unmarked"}`).join(),
     );
     subject.compare();
+    if (witness) compareList(witness, world, subject);
   }
 
   async function flush() {
@@ -122,12 +155,14 @@ export async function play(create, schedule, time) {
     while (ticks--) await undefined;
     compare();
     assertEquals(probe.outcomes.join(), world.outcomes.join());
+    if (witness) compareEvents(witness, world, subject);
   }
 
   for (const command of schedule) {
     const id = world.outcomes.length;
     world.outcomes[id] = probe.outcomes[id] = /call|idle/.test(command.type) ? "pending" : "";
-    (common[command.type] ?? subject[command.type])(command, id);
+    probe.current = id;
+    (command.type in common ? common : subject)[command.type](command, id);
     compare();
     if (command.flush) await flush();
   }
@@ -139,6 +174,7 @@ export async function play(create, schedule, time) {
     if (!open().length && world.timers.length) common.tick({ ms: 1 });
   } while (open().length || world.timers.length || world.jobs.length || subject.hasPermits?.());
   await flush();
+  assertEquals(witness?.faultAtTheEnd(), undefined);
   assertEquals([probe.outcomes.includes("pending"), time.next(), subject.isEmpty()], [
     false,
     false,

@@ -2,6 +2,8 @@
 import { assert, assertEquals } from "@std/assert";
 import { KeyedLane, Lane, serial, serialObject, withSignal } from "../../mod.ts";
 
+/** One key is a primitive, which a monitor shows. The others match by value. */
+const realKey = (key) => key === 2 ? key : [key];
 const byRank = (a, b) => b.priority - a.priority || a.id - b.id;
 const withKey = (calls, key) => calls.filter((call) => call.keys.includes(key));
 const meeting = (calls, { keys }) =>
@@ -134,7 +136,9 @@ class LaneModel {
 
 export const laneSubject = (kind, options) => (world, probe) => {
   const keyed = kind.startsWith("keyed");
-  const lane = keyed ? new KeyedLane(options) : new Lane(options);
+  const config = { ...options, ...probe.monitoring };
+  const calls = [];
+  const lane = keyed ? new KeyedLane(config) : new Lane(config);
   const idlers = [];
   const readiers = [];
   const permits = [];
@@ -153,20 +157,20 @@ export const laneSubject = (kind, options) => (world, probe) => {
     priority: given.priority ?? options.priority ?? 0,
   });
 
-  /** Calls `method`, or its form for several keys. Keys are arrays, so that they match by value. */
+  /** Calls `method`, or its form for several keys. */
   function enter(method, { key, keys }, ...rest) {
     if (!keyed) return lane[method](...rest);
-    if (!keys) return lane[method]([key], ...rest);
-    return lane[`${method}All`](keys.map((each) => [each]), ...rest);
+    if (!keys) return lane[method](realKey(key), ...rest);
+    return lane[`${method}All`](keys.map(realKey), ...rest);
   }
 
   function run(target, task, own) {
     if (kind.endsWith("lane")) return enter("run", target, task, own);
     const { key, keys } = target;
-    const keying = keys ? { keys: () => keys.map((each) => [each]) } : { key: () => [key] };
+    const keying = keys ? { keys: () => keys.map(realKey) } : { key: () => realKey(key) };
     const wrapper = kind === "serialObject"
-      ? serialObject({ task }, { lane }).task
-      : serial(task, { lane, ...(keyed && keying) });
+      ? serialObject({ subject: task }, { lane }).subject
+      : serial(task, { lane, name: config.name, ...(keyed && keying) });
     return (own ? wrapper.with(own) : wrapper)();
   }
 
@@ -188,6 +192,7 @@ export const laneSubject = (kind, options) => (world, probe) => {
       const own = given && { ...given, signal: probe.signal(given.signal) };
       const start = (signal) => probe.start(id, signal);
       const task = marked ? withSignal(start) : start;
+      calls[id] = call;
       model.call(call);
       if (way === "acquire") {
         const keep = (permit) => (permits.push({ call, permit }), "permit");
@@ -240,6 +245,13 @@ export const laneSubject = (kind, options) => (world, probe) => {
       );
       assert(world.runs.filter((each) => !each.ended).length <= lane.running);
     },
+    areUnordered: (a, b) => !meeting([calls[a]], calls[b]).length,
+    listed: () =>
+      [...model.holding, ...model.waiting].sort((a, b) => a.id - b.id).map((call) => ({
+        name: "subject",
+        key: call.keys.join() === "2" ? 2 : undefined,
+        state: call.begun ? "running" : "waiting",
+      })),
     drain() {
       resume();
       while (permits.length) release({ pick: 0 });

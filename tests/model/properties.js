@@ -94,7 +94,11 @@ const EXACT = {
 /** For each model: its setups, its schedules, and the function that plays one of each. */
 const MODELS = {};
 for (const [name, [setups, subject, schedules]] of Object.entries(EXACT)) {
-  MODELS[name] = [setups, schedules, (setup, steps, time) => play(subject(setup), steps, time)];
+  MODELS[name] = [
+    fc.tuple(setups, maybe(undefined, "quiet", "throws")),
+    schedules,
+    ([setup, listener], steps, time) => play(subject(setup), steps, time, listener),
+  ];
 }
 Object.assign(MODELS, HISTORIES);
 

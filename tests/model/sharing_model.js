@@ -60,6 +60,7 @@ const tell = (group, outcome) => group.callers.splice(0).forEach((caller) => cal
 
 export const flightSubject = ({ marked, cloned, runTimeout, waitTimeout }) => (world, probe) => {
   const wrapper = singleFlight(workFor(probe, marked), {
+    ...probe.monitoring,
     key: (key) => key,
     clone: cloned ? (value) => value : undefined,
     runTimeout,
@@ -127,7 +128,7 @@ export const flightSubject = ({ marked, cloned, runTimeout, waitTimeout }) => (w
 
 export const followUpSubject = ({ mode, marked, runTimeout, waitTimeout }) => (world, probe) => {
   const work = workFor(probe, marked);
-  const options = { key: (given) => given, runTimeout, waitTimeout };
+  const options = { ...probe.monitoring, key: (given) => given, runTimeout, waitTimeout };
   const followUp = mode === "sum" ? ([given, a], [, b]) => [given, `${a}+${b}`] : mode;
   const replaces = mode === "replace";
   const wrapper = replaces ? latest(work, options) : coalesce(work, { ...options, followUp });
@@ -214,7 +215,13 @@ export const followUpSubject = ({ mode, marked, runTimeout, waitTimeout }) => (w
 };
 
 export const overlapSubject = ({ marked, runTimeout, waitTimeout }) => (world, probe) => {
-  const options = { key: (given) => given, overlap: true, runTimeout, waitTimeout };
+  const options = {
+    ...probe.monitoring,
+    key: (given) => given,
+    overlap: true,
+    runTimeout,
+    waitTimeout,
+  };
   const wrapper = latest(workFor(probe, marked), options);
   /** For each key, the group of the newest run. Older groups have no callers. */
   const newest = [];

@@ -18,7 +18,9 @@ export const KINDS = {
     wrap(fn, layer, { key, ...common }, scene) {
       const { concurrency, weight, attempts, retryDelay, maxWaiting, afterFailure } = layer;
       function keys(argument) {
-        const others = argument.calls.at(-1).otherKeys.map((other) => ({ key: other }));
+        const others = argument.calls.at(-1).otherKeys.map((other) =>
+          layer.primitiveKey ? other : { key: other }
+        );
         return [...others, key(argument)];
       }
       function computeDelay(attempt) {
@@ -76,17 +78,26 @@ export const KINDS = {
   },
 };
 
+export const nameOf = (depth) => `layer ${depth}`;
+
 /** Returns the wrappers around `work`, outermost first, as `layers` are. */
 export function buildStack(layers, work, scene) {
-  function key(argument) {
-    scene.visit("key");
-    return argument;
-  }
   const wrappers = [];
   let fn = work;
-  for (const layer of layers.toReversed()) {
+  for (const [depth, layer] of [...layers.entries()].reverse()) {
+    const key = (argument) => {
+      scene.visit("key");
+      return layer.primitiveKey ? argument.key : argument;
+    };
     const { runTimeout, waitTimeout, rejectNested } = layer;
-    const common = { key: layer.keyed ? key : undefined, runTimeout, waitTimeout, rejectNested };
+    const common = {
+      key: layer.keyed ? key : undefined,
+      runTimeout,
+      waitTimeout,
+      rejectNested,
+      name: nameOf(depth),
+      monitor: scene.witness?.option,
+    };
     const wrapper = KINDS[layer.kind].wrap(fn, layer, common, scene);
     wrappers.unshift(wrapper);
     fn = layer.bound ? wrapper.with({ signal: scene.signal("lasting").signal }) : wrapper;
@@ -95,12 +106,13 @@ export function buildStack(layers, work, scene) {
 }
 
 /** The places where this stack runs user code. */
-export function sitesOf({ layers, marked }) {
+export function sitesOf({ layers, marked, monitored }) {
   return [
     "work",
     "caller",
     "addEventListener",
     "removeEventListener",
+    ...(monitored ? ["listener", "listener"] : []),
     ...(marked ? ["abort listener"] : []),
     ...(layers.some((layer) => layer.keyed) ? ["key", "getter"] : []),
     ...layers.flatMap((layer) => KINDS[layer.kind].sites(layer)),

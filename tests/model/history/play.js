@@ -1,7 +1,13 @@
 // Plays one schedule on a scene, and checks the invariants on the way.
+import { assertEquals } from "@std/assert";
 import { FakeHost } from "./fake_host.js";
 import { AT_EVERY_STEP, AT_REST, AT_THE_END } from "./invariants.js";
-import { KINDS } from "./layers.js";
+import { KINDS, sitesOf } from "./layers.js";
+import {
+  MONITOR_AT_EVERY_STEP,
+  MONITOR_AT_REST,
+  MONITOR_AT_THE_END,
+} from "./monitor_invariants.js";
 import { Scene } from "./scene.js";
 
 /** More microtasks than one layer needs to pass an event on. */
@@ -10,10 +16,11 @@ const QUIET_MICROTASKS = 12;
 /** More rounds than the longest schedule needs to end all its work. */
 const DRAIN_ROUNDS = 500;
 
+const describe = ({ run, signal, thrownAt, name }) =>
+  run ? `run ${run.id}` : signal ? `abort ${signal.name}` : name ?? `a throw in ${thrownAt}`;
+
 function fail(rule, scene, culprit) {
   const mark = (item) => item === culprit ? "  <--" : "";
-  const describe = ({ run, signal, thrownAt, name }) =>
-    run ? `run ${run.id}` : signal ? `abort ${signal.name}` : name ?? `a throw in ${thrownAt}`;
   const calls = scene.calls.map((call) =>
     `call ${call.id} from ${call.site?.name ?? "outside"}: ${call.madeAt}..${call.heardAt ?? ""}` +
     `, heard ${call.outcome ? describe(call.outcome) : "nothing"}${mark(call)}`
@@ -25,10 +32,15 @@ function fail(rule, scene, culprit) {
   throw new Error([`Broken: ${rule}`, ...calls, ...runs].join("\n"));
 }
 
-function check(invariants, scene) {
+const EVERY_STEP = [AT_EVERY_STEP, MONITOR_AT_EVERY_STEP];
+const REST = [AT_REST, MONITOR_AT_REST];
+const THE_END = [AT_THE_END, MONITOR_AT_THE_END];
+
+function check([always, ofMonitor], scene) {
+  const invariants = scene.witness ? { ...always, ...ofMonitor } : always;
   for (const rule in invariants) {
     const culprit = invariants[rule](scene);
-    if (culprit) fail(rule, scene, culprit);
+    if (culprit) fail(typeof culprit === "string" ? culprit : rule, scene, culprit);
   }
 }
 
@@ -39,7 +51,7 @@ async function rest(scene) {
     moment = scene.moment;
     for (let left = QUIET_MICROTASKS * scene.layers.length; left--;) await undefined;
   } while (moment !== scene.moment);
-  check(AT_REST, scene);
+  check(REST, scene);
 }
 
 /** What a runtime does only between tasks, when no microtask is left. */
@@ -103,15 +115,16 @@ async function playOn(scene, schedule, time) {
       BETWEEN_TASKS[step.type](scene, time, step);
     } else if (step.type === "checkUp") scene.host.checkUp();
     else scene[step.type](step);
-    check(AT_EVERY_STEP, scene);
+    check(EVERY_STEP, scene);
+    if (step.rests) await rest(scene);
     for (let left = step.microtasks ?? 0; left--;) {
       await undefined;
-      check(AT_EVERY_STEP, scene);
+      check(EVERY_STEP, scene);
     }
   }
   if (scene.host?.hasStopped) await recover(scene, time);
   else await drain(scene, time, isIdle);
-  check(AT_THE_END, scene);
+  check(THE_END, scene);
   // A stopped request never clears its timers.
   if (scene.host?.hasStopped) { while (time.next()); }
   if (time.next()) fail("no timer is left", scene);
@@ -121,8 +134,26 @@ export async function playHistory(setup, schedule, time) {
   const host = setup.onWorkers ? new FakeHost() : undefined;
   const uninstall = host?.install();
   try {
-    await playOn(new Scene(setup, host), schedule, time);
+    const scene = new Scene(setup, host);
+    const play = () => playOn(scene, schedule, time);
+    await (scene.witness ? scene.witness.during(play) : play());
+    return scene;
   } finally {
     uninstall?.();
   }
+}
+
+/** A monitor may change how many microtasks a call takes, so here each step comes at rest. */
+export async function playWithAndWithoutMonitor(setup, schedule, time) {
+  const sites = sitesOf({ ...setup, monitored: false }).filter((site) => site !== "caller");
+  const steps = schedule.map((step) => ({
+    ...step,
+    site: sites[step.pick % sites.length],
+    rests: true,
+  }));
+  async function outcomes(monitored) {
+    const { calls } = await playHistory({ ...setup, monitored }, steps, time);
+    return calls.map(({ ok, outcome }) => `${ok} ${describe(outcome)}`);
+  }
+  assertEquals(await outcomes(true), await outcomes(false));
 }

@@ -1,6 +1,7 @@
 // Plays the user of a stack of wrappers, and records what happens. It judges nothing.
 import { withSignal } from "../../../mod.ts";
-import { buildStack, KINDS, sitesOf } from "./layers.js";
+import { Witness } from "../witness.js";
+import { buildStack, KINDS, nameOf, sitesOf } from "./layers.js";
 
 const RECEIVERS = [undefined, { name: "a" }, { name: "b" }];
 
@@ -9,11 +10,11 @@ const MUST_NOT_THROW = ["caller", "abort listener"];
 
 /** Fields that end in `At` are moments: they order all events. Those in `Ms` are fake time. */
 export class Scene {
-  /** `{ id, key, otherKeys, tries, receiver, options, signal, request, site, parent, madeAt, returnedAt, heardAt, outcome }` */
+  /** `{ id, key, otherKeys, tries, receiver, options, signal, request, site, parent, madeAt, returnedAt, heardAt, ok, outcome }` */
   calls = [];
-  /** `{ id, calls, key, receiver, signal, request, startedAt, endedAt, abortedAt }` */
+  /** `{ id, calls, key, receiver, signal, request, startedAt, endedAt, ok, abortedAt }` */
   runs = [];
-  /** `{ name, signal, listeners, abortedAt }`. An abort's reason is `{ signal }`. */
+  /** `{ name, signal, listeners, abortedAt, abortedIn }`. An abort's reason is `{ signal }`. */
   signals = [];
   /** When each use of a control, such as `clear`, began and ended. */
   controlsAt = [];
@@ -38,6 +39,10 @@ export class Scene {
     this.layers = setup.layers;
     this.host = host;
     this.#sites = sitesOf(setup);
+    if (setup.monitored) {
+      const ownerOf = (name) => name === nameOf(0) ? this.#calling : undefined;
+      this.witness = new Witness(ownerOf, () => this.visit("listener"));
+    }
     const start = this.#start.bind(this);
     const work = setup.marked
       ? withSignal(function (signal, argument) {
@@ -108,7 +113,7 @@ export class Scene {
       throw run ? { run } : { thrownAt: name };
     }
     const outer = this.#site;
-    this.#site = { name, run };
+    this.#site = { name, run, path: [...outer?.path ?? [], name] };
     this[action.type](action);
     this.#site = outer;
   }
@@ -135,10 +140,12 @@ export class Scene {
       this.visit("work", run);
     } catch (error) {
       run.endedAt = ++this.moment;
+      run.ok = false;
       throw error;
     }
     if (!calls.at(-1).instant) return promise;
     run.endedAt ??= ++this.moment;
+    run.ok = true;
     promise.catch(() => {});
     return { run };
   }
@@ -147,6 +154,7 @@ export class Scene {
   finish(run, ok) {
     if (run.endedAt) return;
     run.endedAt = ++this.moment;
+    run.ok = ok;
     (ok ? run.resolve : run.reject)({ run });
   }
 
@@ -174,16 +182,19 @@ export class Scene {
       madeMs: this.nowMs,
     };
     this.calls.push(call);
-    const hear = (outcome) => {
-      Object.assign(call, { outcome, heardAt: ++this.moment, heardMs: this.nowMs });
+    const hear = (ok, outcome) => {
+      Object.assign(call, { ok, outcome, heardAt: ++this.moment, heardMs: this.nowMs });
       this.visit("caller");
     };
     this.#calling = call;
     const promise = tries ? this.#tryRun(call) : this.#callStack(call);
     this.#calling = call.parent;
     call.returnedAt = ++this.moment;
-    const hearTry = ({ ran, value }) => hear(ran ? value : { name: "skipped" });
-    promise.then(tries ? hearTry : hear, hear);
+    const unwrap = ({ ran, value }) => ran ? value : { name: "skipped" };
+    promise.then(
+      (result) => hear(true, tries ? unwrap(result) : result),
+      (error) => hear(false, error),
+    );
   }
 
   #callStack(call) {
@@ -196,7 +207,8 @@ export class Scene {
     const argument = this.argument([call]);
     const start = (signal) => this.#start(call.receiver, argument, signal);
     const task = this.setup.marked ? withSignal(start) : () => start();
-    const key = this.layers[0].keyed ? [argument] : [];
+    const [{ keyed, primitiveKey }] = this.layers;
+    const key = keyed ? [primitiveKey ? call.key : argument] : [];
     return this.wrappers[0].lane.tryRun(...key, task, call.options && this.#optionsOf(call));
   }
 
@@ -244,6 +256,7 @@ export class Scene {
   abort({ signal: name }) {
     const signal = this.signal(name);
     signal.abortedAt ??= ++this.moment;
+    signal.abortedIn ??= this.#site?.path ?? [];
     signal.controller.abort({ signal });
   }
 

@@ -4,7 +4,7 @@
 // and a method in `scene.js`. A new promise of the library is an entry in `invariants.js`.
 import fc from "fast-check";
 import { maybe } from "../arbitraries.js";
-import { playHistory } from "./play.js";
+import { playHistory, playWithAndWithoutMonitor } from "./play.js";
 
 const rarely = (value) => maybe(undefined, undefined, undefined, value);
 
@@ -30,6 +30,7 @@ function layers(depth, kinds, common) {
       fc.record({
         kind: fc.constant(kind),
         keyed: fc.boolean(),
+        primitiveKey: rarely(true),
         runTimeout: maybe(undefined, 1, 2),
         waitTimeout: maybe(undefined, undefined, 1, 3),
         // The next layer is given `wrapper.with({ signal })`.
@@ -46,6 +47,7 @@ const setups = (depth, { onWorkers = false, kinds = Object.keys(OWN_OPTIONS), ..
   fc.record({
     layers: layers(depth, kinds, common),
     marked: fc.boolean(),
+    monitored: fc.boolean(),
     // Whether the work ends when its signal fires.
     obedient: fc.boolean(),
     onWorkers: fc.constant(onWorkers),
@@ -127,6 +129,7 @@ export const HISTORIES = {
   "one lane under control": [setups([1, 1], LANES), schedules(ON_LANES), playHistory],
   "stacks under control": [setups([2, 3]), schedules(ON_LANES), playHistory],
   "rejectNested": [setups([1, 2], { rejectNested: maybe(true, true) }), schedules(), playHistory],
+  "with and without a monitor": [setups([1, 3]), schedules(ON_LANES), playWithAndWithoutMonitor],
   "on Workers": [setups([1, 3], { onWorkers: true }), schedules({}, ON_WORKERS), playHistory],
   "lanes on Workers": [
     setups([1, 2], { ...LANES, onWorkers: true }),
