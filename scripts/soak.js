@@ -1,6 +1,15 @@
 // Makes many calls with distinct keys, aborts, timeouts and failures, and fails if the heap grows.
 import process from "node:process";
-import { coalesce, latest, serial, singleFlight, withSignal } from "../mod.ts";
+import {
+  coalesce,
+  KeyedLane,
+  Lane,
+  latest,
+  Monitor,
+  serial,
+  singleFlight,
+  withSignal,
+} from "../mod.ts";
 
 const TOTAL = Number(process.argv[2] ?? 10_000_000);
 const ROUND = 1000;
@@ -8,16 +17,41 @@ const ALLOWED_GROWTH = 2 ** 20;
 
 const never = new Promise(() => {});
 const work = ({ id, stuck }) => stuck ? never : id % 7 ? Promise.resolve(id) : Promise.reject(id);
+const untilAborted = (signal) =>
+  new Promise((_, reject) => signal.addEventListener("abort", () => reject(signal.reason)));
 const key = (given) => given;
+const monitor = new Monitor();
+let events = 0;
+monitor.subscribe(() => events++);
 const wrappers = [
   singleFlight(work),
   singleFlight(withSignal((_, given) => work(given))),
   serial(work, { key, attempts: 2 }),
   coalesce(work, { key }),
   latest(withSignal((_, given) => work(given)), { key }),
+  singleFlight(work, { monitor }),
+  serial(work, {
+    keys: (given) => [given, { other: given }],
+    concurrency: 3,
+    weight: 2,
+    attempts: 2,
+    monitor,
+  }),
+  coalesce(work, { key: ({ id }) => id, monitor }),
+  latest(withSignal((_, given) => work(given)), { key, monitor }),
+  // With overlap every call starts a run, so work that never ends would pile up.
+  latest(withSignal((signal, given) => given.stuck ? untilAborted(signal) : work(given)), {
+    key,
+    overlap: true,
+    monitor,
+  }),
 ];
 // One stuck run each keeps the wrappers from ever being idle, which would hide a leak.
 for (const wrapper of wrappers) wrapper({ stuck: true });
+const lane = new Lane({ concurrency: 3, monitor });
+const keyedLane = new KeyedLane({ monitor });
+lane.run(() => never);
+keyedLane.run("stuck", () => never);
 const lasting = new AbortController().signal;
 
 const heaps = [];
@@ -33,11 +67,18 @@ for (let calls = 0; calls < TOTAL;) {
       wrapper.with({ signal: controller.signal })({ id: -id - 1 }),
       wrapper.with(id % 51 ? { signal: controller.signal } : { waitTimeout: 0 })({ stuck: true }),
     );
+    if (id % 2) continue;
+    round.push(
+      lane.tryRun(() => work({ id }), { weight: 2 }),
+      lane.ready({ signal: id % 4 ? lasting : controller.signal }),
+      keyedLane.tryRun(id % 4 ? id : "stuck", () => work({ id })),
+      keyedLane.runAll([`${id}`, "stuck"], () => {}, { signal: controller.signal }),
+    );
   }
   controller.abort();
   for (const { status } of await Promise.allSettled(round)) outcomes[status]++;
-  calls += ROUND;
-  if (calls % (TOTAL / 10) < ROUND) {
+  calls += round.length;
+  if (calls % (TOTAL / 10) < round.length) {
     gc();
     heaps.push(process.memoryUsage().heapUsed);
     console.log(`${calls} calls: ${(heaps.at(-1) / 2 ** 20).toFixed(2)} MiB`);
@@ -48,4 +89,5 @@ const growth = heaps.at(-1) - heaps[0];
 console.log(
   `${outcomes.fulfilled} fulfilled, ${outcomes.rejected} rejected; the heap grew by ${growth} bytes`,
 );
-if (!(growth < ALLOWED_GROWTH)) process.exitCode = 1;
+console.log(`${events} events; ${monitor.calls().length} calls are still listed`);
+if (!(growth < ALLOWED_GROWTH && events > 0)) process.exitCode = 1;
