@@ -1,21 +1,13 @@
 import { assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { once } from "node:events";
-import { existsSync } from "node:fs";
 import { createServer } from "node:http";
-import { delimiter, join } from "node:path";
-import process from "node:process";
-import { chromium } from "playwright-core";
+import { launchBrowser } from "../support/browser.js";
 import { bundle } from "../support/bundle.js";
 import { LOCK_CONTRACT } from "../support/lock_contract.js";
 import { LOCK_VECTORS } from "../support/lock_vectors.js";
 import { EXPECTED } from "../support/smoke.js";
 
-const onPath = (name) =>
-  process.env.PATH.split(delimiter).map((folder) => join(folder, name)).find(existsSync);
-const executablePath = process.env.CHROMIUM ?? onPath("chromium");
-/** Without Chromium, Playwright finds Chrome where the system installs it. */
-const browserChoice = executablePath ? { executablePath } : { channel: "chrome" };
 const script = await bundle(`
   export * from "onelane";
   export * from "onelane/web-locks";
@@ -30,7 +22,7 @@ const withPages = (body) => async () => {
       `<script>${script}</script>`,
     );
   });
-  const browser = await chromium.launch({ ...browserChoice, args: ["--disable-quic"] });
+  const browser = await launchBrowser();
   try {
     await once(server.listen(0, "127.0.0.1"), "listening");
     const context = await browser.newContext();

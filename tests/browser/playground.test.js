@@ -2,22 +2,17 @@ import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { delimiter, join } from "node:path";
+import { join } from "node:path";
 import process from "node:process";
 import { text } from "node:stream/consumers";
-import { chromium } from "playwright-core";
+import { launchBrowser } from "../support/browser.js";
 import { ROOT, run } from "../../scripts/runtimes.js";
-
-const onPath = (name) =>
-  process.env.PATH.split(delimiter).map((folder) => join(folder, name)).find(existsSync);
-const executablePath = process.env.CHROMIUM ?? onPath("chromium");
-const browserChoice = executablePath ? { executablePath } : { channel: "chrome" };
 
 /** Runs `body` with the playground open and its clock stopped. The page must log no error. */
 const withPlayground = (options, body) => async () => {
-  const browser = await chromium.launch({ ...browserChoice, args: ["--disable-quic"] });
+  const browser = await launchBrowser();
   const server = spawn(process.execPath, [`${ROOT}scripts/playground.js`]);
   try {
     const crash = text(server.stderr).then((message) => [message]);
