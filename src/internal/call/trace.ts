@@ -26,7 +26,8 @@ export interface Trace {
 export interface TraceGroup {
   /** The call that stands for the group's next run: `preferred`, if it still waits. */
   lead(preferred: Trace): Trace;
-  answer(ok: boolean, outcome: unknown): void;
+  /** Answers `member`, or else all, with the outcome of the last run. */
+  answer(ok: boolean, outcome: unknown, member?: Trace): void;
 }
 
 /** `taskName` is the function's own name, if the call has another. */

@@ -14,7 +14,8 @@ export type Copy = () => unknown;
 /** The callers that wait for one outcome. */
 export class Audience implements CallerListener {
   #listener: AudienceListener | undefined;
-  #isAnswered = false;
+  /** The first outcome. User code that runs while it is told may bring a second. */
+  #answer: EarlyAnswer | undefined;
   /** The one promise of all callers that cannot leave. Without any, a failure goes unreported. */
   #sharedPromise: Promise<unknown> | undefined;
   /** Settles that promise, unless it was adopted. */
@@ -31,7 +32,7 @@ export class Audience implements CallerListener {
 
   /** Once it is, nobody may join. */
   get isAnswered(): boolean {
-    return this.#isAnswered;
+    return this.#answer !== undefined;
   }
 
   get isEmpty(): boolean {
@@ -73,18 +74,20 @@ export class Audience implements CallerListener {
       caller.end(false, reason);
     }
     const isDeserted = wasWanting && !this.#wanting!.size && !this.#sharedPromise;
-    if (isDeserted && !this.#isAnswered) this.#listener?.onDeserted(reason);
+    if (isDeserted && !this.#answer) this.#listener?.onDeserted(reason);
     if (!keepsListening) caller.answer({ ok: false, outcome: reason });
   }
 
   /** Gives the outcome while work goes on. Only the first outcome counts. */
   answer(answer: EarlyAnswer, copy?: Copy): void {
-    this.#tell(answer.ok, answer.outcome, copy, answer);
+    this.#answer ??= answer;
+    this.#tell(this.#answer, false, copy);
   }
 
   /** Says that no work is left, and gives the outcome unless one was given. */
   end(ok: boolean, outcome: unknown, copy?: Copy): void {
-    this.#tell(ok, outcome, copy);
+    this.#answer ??= { ok, outcome };
+    this.#tell(this.#answer, true, copy);
   }
 
   #share(): Promise<unknown> {
@@ -93,16 +96,18 @@ export class Audience implements CallerListener {
     return this.#sharedPromise;
   }
 
-  #tell(ok: boolean, outcome: unknown, copy?: Copy, early?: EarlyAnswer): void {
-    this.#isAnswered = true;
-    this.#traces?.answer(ok, outcome);
+  #tell(answer: EarlyAnswer, hasEnded: boolean, copy: Copy | undefined): void {
+    const { ok, outcome } = answer;
     if (ok) this.#shared?.resolve(outcome);
     else this.#shared?.reject(outcome);
     this.#callers?.forEach((caller) => {
       const own = ok && copy && !caller.isAnswered ? copy() : outcome;
+      // One by one, since the user code of one caller may make the next one leave.
+      if (caller.trace) this.#traces!.answer(ok, outcome, caller.trace);
       // Only an outer run has any use for the end of the work.
-      if (early && caller.isOuterRun) caller.answer({ ...early, outcome: own });
+      if (!hasEnded && caller.isOuterRun) caller.answer({ ...answer, outcome: own });
       else caller.end(ok, own);
     });
+    this.#traces?.answer(ok, outcome);
   }
 }

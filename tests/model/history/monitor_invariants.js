@@ -16,16 +16,6 @@ function attemptsByTrace(scene) {
   ]);
 }
 
-/**
- * The callers of a shared run get their last events together, and are then told one by one.
- * User code that runs in between can still reject one of them, which no event tells.
- */
-function isOverturned({ layers }, { thrownAt, signal }) {
-  if (layers[0].kind === "serial") return false;
-  const runsInBetween = (site) => site === "clone" || site === "removeEventListener";
-  return thrownAt === "clone" || signal?.abortedIn.some(runsInBetween);
-}
-
 export const MONITOR_AT_EVERY_STEP = {
   "busy tells whether the list has calls": ({ witness: { monitor } }) =>
     monitor.busy !== monitor.calls().length > 0,
@@ -82,7 +72,8 @@ export const MONITOR_AT_THE_END = {
   "an answer, leave or skip tells what the caller heard": (scene) =>
     outerTraces(scene).find(({ owner: { heardAt, ok, outcome }, reply }) => {
       if (!heardAt) return false;
-      if (isOverturned(scene, outcome)) return false;
+      // An answer is told before the caller's own copy is made.
+      if (outcome.thrownAt === "clone") return false;
       if (outcome.name === "skipped") return reply.type !== "skip";
       return ok ? !(reply.type === "answer" && reply.ok) : reply.error !== outcome;
     })?.owner,

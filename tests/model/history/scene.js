@@ -14,7 +14,7 @@ export class Scene {
   calls = [];
   /** `{ id, calls, key, receiver, signal, request, startedAt, endedAt, ok, abortedAt }` */
   runs = [];
-  /** `{ name, signal, listeners, abortedAt, abortedIn }`. An abort's reason is `{ signal }`. */
+  /** `{ name, signal, listeners, abortedAt }`. An abort's reason is `{ signal }`. */
   signals = [];
   /** When each use of a control, such as `clear`, began and ended. */
   controlsAt = [];
@@ -113,7 +113,7 @@ export class Scene {
       throw run ? { run } : { thrownAt: name };
     }
     const outer = this.#site;
-    this.#site = { name, run, path: [...outer?.path ?? [], name] };
+    this.#site = { name, run };
     this[action.type](action);
     this.#site = outer;
   }
@@ -256,7 +256,6 @@ export class Scene {
   abort({ signal: name }) {
     const signal = this.signal(name);
     signal.abortedAt ??= ++this.moment;
-    signal.abortedIn ??= this.#site?.path ?? [];
     signal.controller.abort({ signal });
   }
 

@@ -66,7 +66,7 @@ export class CallTrace implements Trace, Listed {
 
   lock(): void {
     this.#hold("locking");
-    this.#post({ type: "wait", state: "locking" }, this.#since);
+    if (!this.#isAnswered) this.#post({ type: "wait", state: "locking" }, this.#since);
   }
 
   start(): void {
@@ -162,7 +162,7 @@ class Group implements TraceGroup {
     return this.#runner;
   }
 
-  answer(ok: boolean, outcome: unknown): void {
-    for (const member of this.#members) member.answer(ok, outcome, this.#runner);
+  answer(ok: boolean, outcome: unknown, member?: CallTrace): void {
+    for (const each of member ? [member] : this.#members) each.answer(ok, outcome, this.#runner);
   }
 }

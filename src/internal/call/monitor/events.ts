@@ -26,7 +26,8 @@ export type MonitorEventDetail =
   | { type: "retry"; attempt: number; error: unknown }
   /** The run has really ended, after `ms`. Each run has one such event. */
   | { type: "end"; ok: boolean; error: unknown; ms: number }
-  /** The caller gets the outcome of the run of the call `runId`, `ms` after its own call. */
+  /** The caller gets the outcome of the run of the call `runId`, `ms` after its own call. A
+   * `clone` may still fail after this. */
   | { type: "answer"; ok: boolean; error: unknown; ms: number; runId: number }
   /** The caller is rejected without a run's outcome, as by an abort, a timeout or a full lane. */
   | { type: "leave"; error: unknown; ms: number }
