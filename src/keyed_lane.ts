@@ -111,12 +111,10 @@ export class KeyedLane<K = unknown> {
 
   /** What `console.log` shows. */
   [Symbol.for("nodejs.util.inspect.custom")](...context: unknown[]): string {
-    const { name, concurrency } = unproxy(this).#lanes.config;
-    const { size, running, waiting } = this;
-    return showState(
-      "KeyedLane",
-      { ...name && { name }, size, running, waiting, concurrency },
-      context,
-    );
+    return showState(this, "KeyedLane", context, () => {
+      const { name, concurrency } = unproxy(this).#lanes.config;
+      const { size, running, waiting } = this;
+      return { ...name && { name }, size, running, waiting, concurrency };
+    });
   }
 }

@@ -152,12 +152,10 @@ export class Lane {
 
   /** What `console.log` shows. */
   [Symbol.for("nodejs.util.inspect.custom")](...context: unknown[]): string {
-    const { name } = unproxy(this).#scheduler.config;
-    const { running, waiting, concurrency, paused } = this;
-    return showState(
-      "Lane",
-      { ...name && { name }, running, waiting, concurrency, paused },
-      context,
-    );
+    return showState(this, "Lane", context, () => {
+      const { name } = unproxy(this).#scheduler.config;
+      const { running, waiting, concurrency, paused } = this;
+      return { ...name && { name }, running, waiting, concurrency, paused };
+    });
   }
 }

@@ -4,16 +4,12 @@ import type {
   MonitoredCall,
   MonitorEvent,
   MonitorEventDetail,
+  PrimitiveKey,
 } from "./internal/call/monitor/events.ts";
 import { Registry } from "./internal/call/monitor/registry.ts";
 import { warnOfUnknownOptions } from "./internal/call/mistakes.ts";
 import { BOOLEAN, check, FUNCTION, readOptions } from "./internal/call/options.ts";
-import {
-  type MonitorOptions,
-  type PrimitiveKey,
-  START_TRACE,
-  type StartTrace,
-} from "./internal/call/trace.ts";
+import { type MonitorOptions, START_TRACE, type StartTrace } from "./internal/call/trace.ts";
 import { isInstance } from "./internal/host/brand.ts";
 import { showState } from "./internal/host/inspect.ts";
 import { allowProxies, unproxy } from "./internal/host/unproxy.ts";
@@ -84,6 +80,6 @@ export class Monitor {
 
   /** What `console.log` shows. */
   [Symbol.for("nodejs.util.inspect.custom")](...context: unknown[]): string {
-    return showState("Monitor", { calls: this.calls() }, context);
+    return showState(this, "Monitor", context, () => ({ calls: this.calls() }));
   }
 }

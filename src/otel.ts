@@ -135,7 +135,7 @@ function observeCalls(monitor: Source, meter: Meter): () => void {
   const gauge = (
     metric: string,
     options: MetricOptions,
-    isRunning: boolean,
+    counted: "running" | "waiting",
     add: (total: number, ms: number) => number,
   ) => {
     // A name stays once it was reported, or its last value would stand for ever in place of 0.
@@ -144,7 +144,10 @@ function observeCalls(monitor: Source, meter: Meter): () => void {
       for (const name of totals.keys()) totals.set(name, 0);
       for (const { name, state, ms } of monitor.calls()) {
         const total = totals.get(name) ?? 0;
-        totals.set(name, (state === "running") === isRunning ? add(total, ms) : total);
+        totals.set(
+          name,
+          (state === "running") === (counted === "running") ? add(total, ms) : total,
+        );
       }
       for (const [name, total] of totals) result.observe(total, { "onelane.name": name });
     };
@@ -157,19 +160,19 @@ function observeCalls(monitor: Source, meter: Meter): () => void {
     gauge(
       "onelane.call.waiting",
       { description: "Calls that wait for a slot, a lock or a shared run.", unit: "{call}" },
-      false,
+      "waiting",
       (count) => count + 1,
     ),
     gauge(
       "onelane.call.running",
       { description: "Calls whose work is running.", unit: "{call}" },
-      true,
+      "running",
       (count) => count + 1,
     ),
     gauge(
       "onelane.run.max_age",
       { description: "Age of the oldest run that has not ended.", unit: "s" },
-      true,
+      "running",
       (seconds, ms) => Math.max(seconds, ms / 1000),
     ),
   ];

@@ -78,6 +78,11 @@ export class StructuralMap<K, V> {
 
   /** What `console.log` shows. */
   [Symbol.for("nodejs.util.inspect.custom")](...context: unknown[]): string {
-    return showState("StructuralMap", { size: this.size, values: [...this.values()] }, context);
+    return showState(
+      this,
+      "StructuralMap",
+      context,
+      () => ({ size: this.size, values: [...this.values()] }),
+    );
   }
 }

@@ -178,6 +178,29 @@ describe("a monitor", () => {
     assertEquals([type, ok, error.name, states()], ["end", false, "LockLostError", ""]);
   });
 
+  it(
+    "explains a timeout that no other call causes",
+    withFakeTime(async (time) => {
+      const options = { monitor: new Monitor(), waitTimeout: 5 };
+      const lane = new Lane(options);
+      lane.pause();
+      const [paused, alone] = [lane.acquire(), singleFlight(manual().work, options)()];
+      time.tick(5);
+      await assertRejects(() => alone, WaitTimeoutError, "its own run");
+      await assertRejects(() => paused, WaitTimeoutError, "pause");
+    }),
+  );
+
+  it("marks the end of a run that was replaced", async () => {
+    const { monitor, events } = watch();
+    const f = latest(() => {}, { monitor });
+    await Promise.all([f(), f()]);
+    assertEquals(events.filter(({ type }) => type === "end").map((end) => end.aborted), [
+      true,
+      false,
+    ]);
+  });
+
   it("records the call site with `stacks`", () => {
     const monitor = new Monitor({ stacks: true });
     (function theCaller() {
@@ -254,13 +277,14 @@ describe("without a monitor", () => {
     let text = "";
     const stdout = new Writable({ write: (chunk, _, done) => (text += chunk, done()) });
     const [lane, lanes] = [new Lane({ name: "db" }), new KeyedLane()];
+    const map = new StructuralMap();
     lane.acquire();
     lanes.acquire(1);
-    new Console({ stdout }).log(lane, lanes, new StructuralMap().set([1], 2));
+    new Console({ stdout }).log(lane, lanes, map.set(1, 2).set(2, map));
     assertEquals(
       text.replace(/["'\s]/g, ""),
       "Lane{name:db,running:1,waiting:0,concurrency:1,paused:false}" +
-        "KeyedLane{size:1,running:1,waiting:0,concurrency:1}StructuralMap{size:1,values:[2]}",
+        "KeyedLane{size:1,running:1,waiting:0,concurrency:1}StructuralMap{size:2,values:[2,[Circular]]}",
     );
   });
 });

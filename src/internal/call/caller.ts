@@ -5,7 +5,8 @@ import { type CheckUp, type Presence, settleIn } from "../host/presence.ts";
 import { startTimer, type StopTimer } from "../host/timer.ts";
 import { WaitTimeoutError } from "./errors.ts";
 import { abortReason, type SignalWatcher, unwatchSignal, watchSignal } from "./signals.ts";
-import { cannot, type Trace } from "./trace.ts";
+import type { Trace } from "./trace.ts";
+import { cannot } from "./wording.ts";
 import type { WaitOptions } from "./wait_options.ts";
 import type { EarlyAnswer, Outer } from "./work.ts";
 

@@ -2,7 +2,7 @@
 // stands for work which a nested call would wait for.
 
 import { NestedCallError } from "./errors.ts";
-import { cannot } from "./trace.ts";
+import { cannot } from "./wording.ts";
 
 /** `scopes` is emptied when the work ends: a timer that it left behind is not nested. */
 interface Frame {

@@ -1,7 +1,7 @@
 import { host } from "../host/host.ts";
 import { LockLostError, LockUnavailableError } from "./errors.ts";
 import type { Lock, LockHold, LockKey } from "./lock.ts";
-import { cannot } from "./trace.ts";
+import { cannot } from "./wording.ts";
 import { invoke } from "./work.ts";
 
 /** One use of the `lock` option, from the request to the release. */

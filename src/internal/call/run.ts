@@ -15,7 +15,8 @@ import { RunTimeoutError } from "./errors.ts";
 import type { Lock, LockKey } from "./lock.ts";
 import { runInside } from "./nesting.ts";
 import { RemoteLock } from "./remote_lock.ts";
-import { cannot, type Trace } from "./trace.ts";
+import type { Trace } from "./trace.ts";
+import { cannot } from "./wording.ts";
 import { type EarlyAnswer, entranceOf, invoke, type Outer, type Work } from "./work.ts";
 
 export interface RunOptions {
@@ -190,7 +191,11 @@ export class Run {
 
   #end(ok: boolean, outcome: unknown, wasCutShort: boolean): void {
     this.#state = "ended";
-    this.#subject?.trace?.end(ok && !this.#lockLoss, this.#lockLoss ?? outcome);
+    this.#subject?.trace?.end(
+      ok && !this.#lockLoss,
+      this.#lockLoss ?? outcome,
+      this.#isAborted && !this.#lockLoss,
+    );
     this.#listener.onEnd(ok, outcome, wasCutShort);
   }
 }

@@ -1,8 +1,7 @@
 // What a call tells its monitor. The monitor itself is in no bundle that does not import it, and
 // none of these methods but `arrived` runs user code.
 
-/** A key that a monitor may show. */
-export type PrimitiveKey = string | number | bigint | boolean | symbol | null;
+import type { MonitoredCall, MonitorEvent } from "./monitor/events.ts";
 
 /** One call. It starts out as waiting. */
 export interface Trace {
@@ -16,7 +15,7 @@ export interface Trace {
   start(): void;
   retry(attempt: number, error: unknown): void;
   /** Its run has ended, or will never start. */
-  end(ok: boolean, outcome: unknown): void;
+  end(ok: boolean, outcome: unknown, aborted?: boolean): void;
   /** Its caller was told the outcome. Only the first call counts. */
   answer(ok: boolean, outcome: unknown): void;
   /** Words for what it waits for, to follow an error's message. */
@@ -24,8 +23,8 @@ export interface Trace {
 }
 
 export interface TraceGroup {
-  /** The call that stands for the group's next run: `preferred`, if it still waits. */
-  lead(preferred: Trace): Trace;
+  /** Picks the call to show the group's next run under: `preferred`, if it still waits. */
+  appointRunner(preferred: Trace): Trace;
   /** Answers `member`, or else all, with the outcome of the last run. */
   answer(ok: boolean, outcome: unknown, member?: Trace): void;
 }
@@ -43,7 +42,11 @@ export interface MonitorOptions {
    *
    * @default {undefined}
    */
-  monitor?: { readonly busy: boolean; calls(): unknown } | undefined;
+  monitor?: {
+    readonly busy: boolean;
+    calls(): readonly MonitoredCall[];
+    subscribe(listener: (event: MonitorEvent) => void): () => void;
+  } | undefined;
   /**
    * What errors and the monitor call these calls.
    *
@@ -60,9 +63,4 @@ export function startTrace(
 ): Trace | undefined {
   if (!monitor) return undefined;
   return (monitor as unknown as { [START_TRACE]: StartTrace })[START_TRACE](name, key, taskName);
-}
-
-/** The start of an error's message, such as `Cannot finish call of "save"`. */
-export function cannot(verb: string, name: string | undefined): string {
-  return name ? `Cannot ${verb} call of "${name}"` : `Cannot ${verb} call`;
 }

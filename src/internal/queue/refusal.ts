@@ -1,6 +1,6 @@
 // The ways in which a lane turns calls away.
 
-import { cannot } from "../call/trace.ts";
+import { cannot } from "../call/wording.ts";
 import { LaneClearedError, LaneFullError } from "./errors.ts";
 import type { LaneConfig } from "./lane_config.ts";
 import type { Scheduler } from "./scheduler.ts";

@@ -56,9 +56,9 @@ export class Audience implements CallerListener {
     return caller.promise();
   }
 
-  /** The trace to follow a run for these callers with. */
-  traceOfRun(preferred: Trace | undefined): Trace | undefined {
-    return preferred && this.#traces!.lead(preferred);
+  /** Picks the trace to show a run for these callers under. */
+  appointRunner(preferred: Trace | undefined): Trace | undefined {
+    return preferred && this.#traces!.appointRunner(preferred);
   }
 
   /** Like `join` without a caller. If no promise is shared yet, `outcome` saves making one. */

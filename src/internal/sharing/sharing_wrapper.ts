@@ -87,7 +87,7 @@ export function keyOf(
 
 /** What a run of `call` for `audience` goes by. */
 export function subjectOf({ name }: SharingConfig, call: Call, audience: Audience): RunSubject {
-  return { name, key: call.key, trace: audience.traceOfRun(call.trace) };
+  return { name, key: call.key, trace: audience.appointRunner(call.trace) };
 }
 
 export function sharingWrapper(config: SharingConfig, enter: Enter): Work {

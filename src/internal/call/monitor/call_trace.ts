@@ -1,8 +1,14 @@
 // Turns what a call tells into a state and events. A call is listed until its caller is answered
 // and its run, if it has one, has ended.
+//
+//   its run     waiting ──► locking ──► running ──► waiting again, if a newer run will answer it
+//   its caller  is answered once, at any of these points
+//
+// The answer is told as "answer" if it is a run's outcome, "leave" if it is any other failure, and
+// "skip" if it is a success without a run.
 
-import type { PrimitiveKey, Trace, TraceGroup } from "../trace.ts";
-import type { MonitoredCall, MonitorEventDetail } from "./events.ts";
+import type { Trace, TraceGroup } from "../trace.ts";
+import type { MonitoredCall, MonitorEventDetail, PrimitiveKey } from "./events.ts";
 import type { Listed, Registry } from "./registry.ts";
 
 /** What stays the same through a call. */
@@ -37,7 +43,7 @@ export class CallTrace implements Trace, Listed {
     return this.#state === "waiting" && !this.#isAnswered && !this.#hasRun;
   }
 
-  /** A stand-in for a run that no caller can stand for. */
+  /** For a run whose own callers have all left, or have run before. It has no caller's events. */
   copyWithoutCaller(): CallTrace {
     const copy = new CallTrace(this.#registry, this.#identity);
     copy.#scopes = this.#scopes;
@@ -51,15 +57,17 @@ export class CallTrace implements Trace, Listed {
 
   join(group: TraceGroup | undefined): TraceGroup {
     this.#hasJoinedOthers = group !== undefined;
-    this.#group = group as Group ?? new Group();
+    this.#group = (group as Group | undefined) ?? new Group();
     this.#group.add(this);
     return this.#group;
   }
 
   arrived(): void {
     if (this.canLead) {
-      const state = this.#state as "waiting";
-      this.#post(this.#hasJoinedOthers ? { type: "join" } : { type: "wait", state }, this.#madeAt);
+      this.#post(
+        this.#hasJoinedOthers ? { type: "join" } : { type: "wait", state: "waiting" },
+        this.#madeAt,
+      );
     }
     this.#registry.events.flush();
   }
@@ -79,10 +87,16 @@ export class CallTrace implements Trace, Listed {
     this.#post({ type: "retry", attempt, error }, performance.now());
   }
 
-  end(ok: boolean, outcome: unknown): void {
+  end(ok: boolean, outcome: unknown, aborted = false): void {
     const now = performance.now();
     if (this.#state === "running") {
-      this.#post({ type: "end", ok, error: ok ? undefined : outcome, ms: now - this.#since }, now);
+      this.#post({
+        type: "end",
+        ok,
+        error: ok ? undefined : outcome,
+        ms: now - this.#since,
+        aborted,
+      }, now);
     }
     // A call whose run was replaced waits on, for the newer one.
     this.#state = "waiting";
@@ -95,7 +109,7 @@ export class CallTrace implements Trace, Listed {
   answer(ok: boolean, outcome: unknown, runner?: CallTrace): void {
     if (this.#isAnswered) return;
     this.#isAnswered = true;
-    // A caller that leaves a group leaves, even if it has run.
+    // In a group, every outcome comes with its runner. Without one, this caller gave up.
     runner ??= this.#group ? undefined : this;
     this.#group?.delete(this);
     if (this.#state === "waiting") this.#registry.remove(this);
@@ -113,7 +127,9 @@ export class CallTrace implements Trace, Listed {
   describeObstacle(): string {
     if (this.#state === "locking") return "; its lock is held elsewhere";
     const holder = this.#registry.holderOf(this.#scopes);
-    return holder ? `; ${holder.describe(performance.now())}` : "";
+    if (holder === this) return "; its own run is still going";
+    if (holder) return `; ${holder.describe(performance.now())}`;
+    return "; no monitored call runs ahead of it: look for a pause, or a call with several keys";
   }
 
   describe(now: number): string {
@@ -154,7 +170,7 @@ class Group implements TraceGroup {
     this.#members.delete(member);
   }
 
-  lead(preferred: CallTrace): Trace {
+  appointRunner(preferred: CallTrace): Trace {
     const member = this.#members.has(preferred) && preferred.canLead
       ? preferred
       : [...this.#members].find((each) => each.canLead);

@@ -1,4 +1,5 @@
-import type { PrimitiveKey } from "../trace.ts";
+/** A key that a monitor may show. */
+export type PrimitiveKey = string | number | bigint | boolean | symbol | null;
 
 /** One entry of `monitor.calls()`. */
 export interface MonitoredCall {
@@ -24,8 +25,8 @@ export type MonitorEventDetail =
   | { type: "start"; waitedMs: number }
   /** An attempt, counted from 1, has failed, and another will follow. */
   | { type: "retry"; attempt: number; error: unknown }
-  /** The run has really ended, after `ms`. Each run has one such event. */
-  | { type: "end"; ok: boolean; error: unknown; ms: number }
+  /** The run has really ended, after `ms`. `aborted` tells that it was no longer wanted. */
+  | { type: "end"; ok: boolean; error: unknown; ms: number; aborted: boolean }
   /** The caller gets the outcome of the run of the call `runId`, `ms` after its own call. A
    * `clone` may still fail after this. */
   | { type: "answer"; ok: boolean; error: unknown; ms: number; runId: number }

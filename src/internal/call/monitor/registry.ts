@@ -47,7 +47,7 @@ export class Registry {
     for (const scope of scopes) this.#holders.get(scope)?.delete(call);
   }
 
-  /** The call that has held the first of `scopes` to be held for longest. */
+  /** The oldest holder of the first of `scopes` that has any. */
   holderOf(scopes: readonly object[]): Listed | undefined {
     for (const scope of scopes) {
       const [oldest] = this.#holders.get(scope) ?? [];
