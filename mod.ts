@@ -13,6 +13,7 @@
 
 export * from "./src/coalesce.ts";
 export * from "./src/errors.ts";
+export * from "./src/fencing_token.ts";
 export * from "./src/keyed_lane.ts";
 export * from "./src/lane.ts";
 export * from "./src/latest.ts";

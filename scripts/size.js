@@ -5,7 +5,7 @@ import { buildSync } from "esbuild";
 import { ROOT } from "./runtimes.js";
 
 /** The most bytes that each import may cost. */
-const LIMITS = { "{ singleFlight }": 9000, "{ Lane }": 9250, "*": 19_000 };
+const LIMITS = { "{ singleFlight }": 10_000, "{ Lane }": 10_000, "*": 20_500 };
 
 for (const [names, limit] of Object.entries(LIMITS)) {
   const { outputFiles } = buildSync({

@@ -1,5 +1,5 @@
 import type { Coalesced } from "./coalesce.ts";
-import { BOOLEAN } from "./internal/call/options.ts";
+import { BOOLEAN, check } from "./internal/call/options.ts";
 import { OverlappingTrack } from "./internal/sharing/overlapping_track.ts";
 import { ReplacingTrack } from "./internal/sharing/replacing_track.ts";
 import type { SharingOptions } from "./internal/sharing/sharing_options.ts";
@@ -48,6 +48,9 @@ export interface LatestOptions<F extends Callable> extends SharingOptions {
  */
 export function latest<F extends Callable>(fn: F, options?: LatestOptions<F>): Coalesced<F> {
   const config = readSharingConfig("latest", fn, options, { overlap: BOOLEAN });
+  if (config.overlap) {
+    check("wrap function", "lock", config.lock, ["undefined", 'left out with "overlap"']);
+  }
   const Kind = config.overlap ? OverlappingTrack : ReplacingTrack;
   return trackWrapper(config, (onIdle) => new Kind(config, onIdle)) as Coalesced<F>;
 }

@@ -116,7 +116,7 @@ function recordEvents(monitor: Source, meter: Meter): () => void {
   const waitingIds = new Set<number>();
 
   return monitor.subscribe((event) => {
-    if (event.type === "retry") return;
+    if (event.type === "retry" || event.type === "unconfirmed") return;
     if (isWait(event)) return void waitingIds.add(event.id);
     const wasWaiting = waitingIds.delete(event.id);
     const attributes = { "onelane.name": event.name, ...failureOf(event) };

@@ -1,8 +1,21 @@
-import { FUNCTION } from "./internal/call/options.ts";
+import type { Lock, Serializer } from "./internal/call/lock.ts";
+import { check, FUNCTION, type Rule } from "./internal/call/options.ts";
 import { FlightTable } from "./internal/sharing/flight_table.ts";
 import type { SharingOptions } from "./internal/sharing/sharing_options.ts";
 import { readSharingConfig, sharingWrapper } from "./internal/sharing/sharing_wrapper.ts";
 import type { Callable, Promised, WaitOptions } from "./types.ts";
+
+const SERIALIZER: Rule = [
+  "object function",
+  "something with stringify and parse",
+  ({ stringify, parse }: Serializer) =>
+    typeof stringify === "function" && typeof parse === "function",
+];
+const SHARING_LOCK: Rule = [
+  "object",
+  'one that supports "shareAs", such as redisLock or webLock',
+  (lock: Lock) => typeof lock.acquireOrJoin === "function",
+];
 
 /** Options for {@linkcode singleFlight}. */
 export interface SingleFlightOptions<F extends Callable> extends SharingOptions {
@@ -18,6 +31,13 @@ export interface SingleFlightOptions<F extends Callable> extends SharingOptions 
    * @default {undefined}
    */
   clone?: ((result: Awaited<ReturnType<F>>) => Awaited<ReturnType<F>>) | undefined;
+  /**
+   * With `lock`: calls in other processes that waited for a run get its result in this format, and
+   * do not run. Anything with `stringify` and `parse` will do, such as `JSON`.
+   *
+   * @default {undefined}
+   */
+  shareAs?: Serializer | undefined;
 }
 
 /** The function that {@linkcode singleFlight} returns. */
@@ -58,7 +78,11 @@ export function singleFlight<F extends Callable>(
   fn: F,
   options?: SingleFlightOptions<F>,
 ): SingleFlight<F> {
-  const config = readSharingConfig("singleFlight", fn, options, { clone: FUNCTION });
+  const config = readSharingConfig("singleFlight", fn, options, {
+    clone: FUNCTION,
+    shareAs: SERIALIZER,
+  });
+  if (config.shareAs) check("wrap function", "lock", config.lock, SHARING_LOCK);
   const flights = new FlightTable(config);
   const wrapper = sharingWrapper(config, (call, caller) => flights.enter(call, caller));
   Object.defineProperty(wrapper, "size", { get: () => flights.size });

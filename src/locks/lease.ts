@@ -1,9 +1,9 @@
 // What the server locks have in common: polling for a lease, renewing it, and knowing its end.
 
-import type { LockHold, LockRequest } from "../internal/call/lock.ts";
+import type { LockHold, LockRequest, SharedResult } from "../internal/call/lock.ts";
 import { deferred } from "../internal/host/deferred.ts";
 import { warnOfUnknownOptions } from "../internal/call/mistakes.ts";
-import { readOptions, type Rule } from "../internal/call/options.ts";
+import { readOptions, type Rule, type Rules } from "../internal/call/options.ts";
 import { startTimer } from "../internal/host/timer.ts";
 import { Caller } from "../internal/call/caller.ts";
 
@@ -16,7 +16,8 @@ export interface Timing {
 export interface Claim {
   take(): Promise<boolean>;
   renew(): Promise<boolean>;
-  release(): Promise<boolean>;
+  /** Rejects if it is unknown whether the lease was ours until now. */
+  release(result?: SharedResult): Promise<boolean>;
   /** Cleans up when the state on the server is in doubt, without waiting. Never throws. */
   discard(): void;
 }
@@ -30,21 +31,28 @@ const MILLISECONDS: Rule = [
   (ms: number) => Number.isInteger(ms) && ms > 0 && ms < 2 ** 31,
 ];
 
-export function readTiming(options: { [K in keyof Timing]?: number | undefined } = {}): Timing {
-  const rules = { lease: MILLISECONDS, pollInterval: MILLISECONDS };
+/** A server lock's checked options. `ownRules` are those that only this back end has. */
+export function readLockOptions<Options extends { [K in keyof Timing]?: number | undefined }>(
+  backEnd: string,
+  options: Options | undefined,
+  ownRules?: Rules,
+): Options & Timing {
+  const rules = { lease: MILLISECONDS, pollInterval: MILLISECONDS, ...ownRules };
   const given = readOptions("create lock", options, rules);
-  warnOfUnknownOptions("The lock", options, rules);
-  return { lease: given.lease ?? 10_000, pollInterval: given.pollInterval ?? 20 };
+  warnOfUnknownOptions(backEnd, options, rules);
+  return { ...given, lease: given.lease ?? 10_000, pollInterval: given.pollInterval ?? 20 };
 }
 
-function within<T>(ms: number, answer: Promise<T>): Promise<T> {
+/** Rejects if `answer` takes longer than `ms`. */
+export function within<T>(ms: number, answer: Promise<T>): Promise<T> {
   const { promise, resolve, reject } = deferred<T>();
   const cancel = startTimer(ms, () => reject(new Error(`The server gave no answer in ${ms} ms`)));
   answer.then(resolve, reject).finally(cancel);
   return promise;
 }
 
-async function pause(ms: number, signal: AbortSignal): Promise<void> {
+/** Rejects if `signal` aborts first. */
+export async function pause(ms: number, signal: AbortSignal): Promise<void> {
   const caller = new Caller({ signal });
   const stopTimer = startTimer(ms, () => caller.end(true, undefined));
   await caller.promise().finally(stopTimer);
@@ -53,9 +61,10 @@ async function pause(ms: number, signal: AbortSignal): Promise<void> {
 /** Polls with a new claim each time. `open` is given what to call if a connection breaks. */
 export async function acquireLease(
   { lease, pollInterval }: Timing,
-  { signal, onLost }: LockRequest,
+  request: LockRequest,
   open: (onBroken: (cause: unknown) => void) => Claim | Promise<Claim>,
 ): Promise<LockHold> {
+  const { signal } = request;
   for (;;) {
     signal.throwIfAborted();
     const broken = deferred();
@@ -63,7 +72,7 @@ export async function acquireLease(
     const askedAt = performance.now();
     try {
       if (await within(lease, claim.take())) {
-        return await keep(claim, lease, askedAt, broken.promise, onLost);
+        return await keepLease(claim, lease, askedAt, broken.promise, request);
       }
     } catch (error) {
       claim.discard();
@@ -78,12 +87,12 @@ export async function acquireLease(
  * Renews `claim` until it is released or lost. A lease is counted from when it was asked for, so
  * this process gives it up no later than the server does.
  */
-async function keep(
-  claim: Claim,
+export async function keepLease(
+  claim: Omit<Claim, "take">,
   lease: number,
   askedAt: number,
   broken: Promise<unknown>,
-  onLost: (cause: unknown) => void,
+  { onLost, onUnconfirmed }: LockRequest,
 ): Promise<LockHold> {
   // A slow grant may have used up the lease, and a task must not start on what is left of it.
   if (performance.now() - askedAt > lease / 3) {
@@ -130,15 +139,16 @@ async function keep(
   extend(askedAt);
   broken.then(lose);
   return {
-    async release() {
+    async release(result) {
       // After a freeze, the task may end before any timer has had its turn.
       if (performance.now() >= expiresAt) expire();
       if (!held) return;
       stop();
       try {
-        if (!await within(RELEASE_TIMEOUT, claim.release())) onLost(disowned());
-      } catch {
+        if (!await within(RELEASE_TIMEOUT, claim.release(result))) onLost(disowned());
+      } catch (error) {
         claim.discard();
+        onUnconfirmed?.(error);
       }
     },
   };

@@ -4,7 +4,7 @@
  * @module
  */
 
-import { acquireLease, type Claim, readTiming } from "./lease.ts";
+import { acquireLease, type Claim, readLockOptions } from "./lease.ts";
 import { checkLockName, lockName } from "./lock_name.ts";
 import { check } from "../internal/call/options.ts";
 import { Lane, type Permit } from "../lane.ts";
@@ -152,7 +152,7 @@ export function postgresLock(
     (given: PostgresPool) => typeof given.connect === "function" && !!given.options,
   ]);
   checkLockName(name);
-  const timing = readTiming(options);
+  const timing = readLockOptions("postgresLock", options);
   return {
     async acquire(request) {
       const id = await lockId(lockName(name, request.key));

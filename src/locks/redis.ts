@@ -5,7 +5,7 @@
  */
 
 import { Mutex } from "redis-semaphore";
-import { acquireLease, type Claim, readTiming } from "./lease.ts";
+import { acquireLease, type Claim, readLockOptions } from "./lease.ts";
 import { checkLockName, lockName } from "./lock_name.ts";
 import { check } from "../internal/call/options.ts";
 import type { Lock } from "../internal/call/lock.ts";
@@ -98,7 +98,7 @@ export function redisLock(client: RedisClient, name: string, options?: RedisLock
     (given: RedisClient) => typeof given.evalsha === "function",
   ]);
   checkLockName(name);
-  const timing = readTiming(options);
+  const timing = readLockOptions("redisLock", options);
   return {
     acquire(request) {
       const key = lockName(name, request.key);

@@ -76,6 +76,10 @@ export class Caller implements SignalWatcher {
     return this.#options.outer !== undefined;
   }
 
+  get outerSignal(): AbortSignal | undefined {
+    return this.#options.outer?.signal;
+  }
+
   get trace(): Trace | undefined {
     return this.#trace;
   }
@@ -115,6 +119,7 @@ export class Caller implements SignalWatcher {
 
   /** Keeps the caller's context alive until `end`. */
   keepAlive(options: EdgeOptions, checkUp?: CheckUp): void {
+    this.#presence?.end();
     this.#presence = host.keepAlive(options, checkUp);
     if (this.hasEnded) this.#presence?.end();
   }

@@ -19,6 +19,7 @@ export const DURATION: Rule = ["number", "a number, 0 or more", (ms: number) => 
 export const FUNCTION: Rule = ["function", "a function"];
 export const OBJECT: Rule = ["object", "an object"];
 export const LOCK: Rule = ["object", "a Lock", (lock: Lock) => typeof lock.acquire === "function"];
+export const LOCK_KEY: Rule = ["string number bigint", 'a string, number or bigint with "lock"'];
 export const SIGNAL: Rule = [
   "object",
   "an AbortSignal",

@@ -12,10 +12,10 @@ import { host } from "../host/host.ts";
 import type { Aborter } from "../host/presence.ts";
 import { startTimer, type StopTimer } from "../host/timer.ts";
 import { RunTimeoutError } from "./errors.ts";
-import type { Lock, LockKey } from "./lock.ts";
+import { setToken, tokenOf } from "./fencing.ts";
+import type { Lock } from "./lock.ts";
 import { runInside } from "./nesting.ts";
-import { RemoteLock } from "./remote_lock.ts";
-import type { Trace } from "./trace.ts";
+import { RemoteLock, type Subject } from "./remote_lock.ts";
 import { cannot } from "./wording.ts";
 import { type EarlyAnswer, entranceOf, invoke, type Outer, type Work } from "./work.ts";
 
@@ -24,19 +24,14 @@ export interface RunOptions {
   rejectNested?: boolean | undefined;
 }
 
-/** The call that a run is for. */
-export interface RunSubject {
-  readonly name?: string | undefined;
-  readonly key?: unknown;
-  readonly trace?: Trace | undefined;
-}
-
 export interface RunListener {
   /** The lock, if any, is held. Start the work, or abort the run. */
   onStart(run: Run): void;
   /** The outcome is known, but the work or the lock's release goes on. May come more than once. */
   onAnswer(answer: EarlyAnswer): void;
-  /** Comes once. `wasCutShort` tells that an abort ended the run, and not its work. */
+  /** No more work will happen, though the lock is still to be released. */
+  onWorkEnd?(): void;
+  /** Comes once. `wasCutShort` tells that the run did not end with its work, as after an abort. */
   onEnd(ok: boolean, outcome: unknown, wasCutShort: boolean): void;
 }
 
@@ -46,7 +41,7 @@ export class Run {
   /** What a call from inside the work must not wait for. */
   readonly #scopes: readonly object[];
   #state: "locking" | "working" | "resting" | "releasing" | "ended" = "locking";
-  #subject: RunSubject | undefined;
+  #subject: Subject | undefined;
   #isAborted = false;
   #lockLoss: Error | undefined;
   #lock: RemoteLock | undefined;
@@ -75,29 +70,33 @@ export class Run {
 
   /** Made on demand, and fires only at a later abort. */
   get signal(): AbortSignal {
-    this.#aborter ??= host.createAborter();
+    if (!this.#aborter) {
+      this.#aborter = host.createAborter();
+      setToken(this.#aborter.signal, tokenOf(this.#subject?.outerSignal));
+    }
     return this.#aborter.signal;
   }
 
   /** Without a lock, `onStart` comes synchronously. */
-  begin(subject: RunSubject): void {
+  begin(subject: Subject): void {
     const { lock } = this.#options;
     this.#subject = subject;
     if (!lock) return this.#listener.onStart(this);
     subject.trace?.lock();
-    // A permit's signal may be asked for after the lock was lost.
-    this.#aborter = host.createAborter();
-    this.#lock = new RemoteLock();
-    this.#lock.request(
-      lock,
-      subject.key as LockKey | undefined,
-      subject.name,
-      () => this.#listener.onStart(this),
-      (error) => {
+    // Made now, since a permit's signal may be asked for after the lock was lost.
+    const { signal } = this;
+    this.#lock = new RemoteLock(subject);
+    this.#lock.request(lock, {
+      onGranted: (hold) => {
+        setToken(signal, hold?.fencingToken);
+        this.#listener.onStart(this);
+      },
+      onResult: (value) => this.#close(true, value, true),
+      onFailed: (error) => {
         this.#lockLoss = error;
         this.#fail(error);
       },
-    );
+    });
   }
 
   /** From here on, only `finish` ends the run. `runTimeout` counts from now. */
@@ -184,7 +183,10 @@ export class Run {
     this.#state = "releasing";
     this.#stopRunTimer?.();
     this.#stopResting?.();
-    const release = this.#lock?.release(outcome);
+    this.#listener.onWorkEnd?.();
+    // Work that was told to stop may have given up halfway.
+    const isShared = ok && !this.#isAborted && this.#subject?.sharesResult;
+    const release = this.#lock?.release(outcome, isShared ? { value: outcome } : undefined);
     if (release) release.then(() => this.#end(ok, outcome, wasCutShort));
     else this.#end(ok, outcome, wasCutShort);
   }

@@ -1,13 +1,13 @@
-import { check, type Rule } from "../call/options.ts";
+import type { LockKey } from "../call/lock.ts";
+import { check, LOCK_KEY } from "../call/options.ts";
 import type { Work } from "../call/work.ts";
 import { jsonValueOf } from "../matching/json_value.ts";
 import { BusyTable } from "../sharing/busy_table.ts";
 import type { CallConfig, LaneConfig } from "./lane_config.ts";
+import { lockInOrder } from "./lock_in_order.ts";
 import { Scheduler } from "./scheduler.ts";
 import { takeTurn } from "./submit.ts";
 import { Tally } from "./tally.ts";
-
-const LOCK_KEY: Rule = ["string number bigint", 'a string, number or bigint with "lock"'];
 
 const isPrimitive = (key: unknown): boolean =>
   typeof key !== "object" && typeof key !== "function" || key === null;
@@ -54,6 +54,10 @@ export class KeyedLanes {
         // The next key's getters may use this lane, and leave it unused.
         if (!lanes.has(lane)) lane.pin();
         lanes.add(lane);
+      }
+      if (lanes.size > 1 && this.config.lock) {
+        const lockKeys = Array.from(lanes, (lane) => lane.key as LockKey);
+        options.acquire = (lock, request) => lockInOrder(lock, lockKeys, request);
       }
       if (lanes.size > 0) return takeTurn([...lanes], options, task);
       return takeTurn([this.#openKeyless()], { ...options, weight: 1 }, task);

@@ -15,6 +15,7 @@ import {
   type Rules,
   WAIT_RULES,
 } from "../call/options.ts";
+import type { Acquire } from "../call/remote_lock.ts";
 import { entranceOf, type Work } from "../call/work.ts";
 import { host } from "../host/host.ts";
 import type { CallOptions, LaneOptions } from "./lane_options.ts";
@@ -29,7 +30,7 @@ export interface LaneConfig extends LaneOptions {
 }
 
 /** A call's checked options, over its lane's defaults. */
-export type CallConfig = CallOptions & CallerOptions & { skipIfBusy?: boolean };
+export type CallConfig = CallOptions & CallerOptions & { skipIfBusy?: boolean; acquire?: Acquire };
 
 const isCount = (value: number): boolean => value >= 0 && Math.floor(value) === value;
 const isDelay = (delay: number): boolean => typeof delay === "function" || delay >= 0;

@@ -2,6 +2,7 @@
 
 import { Caller, refuse } from "../call/caller.ts";
 import { throwIfInside } from "../call/nesting.ts";
+import type { Acquire } from "../call/remote_lock.ts";
 import { startTrace, type Trace } from "../call/trace.ts";
 import { callNameOf, taskNameOf, type Work } from "../call/work.ts";
 import type { CallConfig } from "./lane_config.ts";
@@ -36,15 +37,12 @@ export function takeTurn(
   options: CallConfig,
   task?: Work,
 ): Promise<unknown> {
-  const { lock, rejectNested } = lanes[0]!.config;
+  const { rejectNested } = lanes[0]!.config;
   for (const lane of lanes) lane.pin();
   const caller = new Caller(options);
   try {
     caller.traceWith(identify(lanes, options, task));
     if (caller.isAnswered) return caller.promise();
-    if (lock && (options.skipIfBusy || lanes.length > 1)) {
-      throw new TypeError('Cannot make call: "lock" supports neither tryRun nor several keys');
-    }
     if (rejectNested) lanes.forEach((lane) => throwIfInside(lane, options.name));
     return new Turn(lanes, options, caller, task).enter();
   } catch (error) {
@@ -64,13 +62,21 @@ function toTryResult(value: unknown): TryResult<unknown> {
   return value === SKIPPED ? { ran: false } : { ran: true, value };
 }
 
+const askOnce: Acquire = async (lock, request) =>
+  await lock.tryAcquire!(request) ?? { value: SKIPPED };
+
 export function tryRunTask(lane: Scheduler, task: Work, options?: CallConfig): Promise<unknown> {
-  return takeTurn([lane], { ...options, skipIfBusy: true, mapResult: toTryResult }, task);
+  const { lock } = lane.config;
+  if (lock && !lock.tryAcquire) {
+    return refuse(undefined, new TypeError('Cannot try to run: the "lock" has no tryAcquire()'));
+  }
+  const trying = { skipIfBusy: true, acquire: askOnce, mapResult: toTryResult };
+  return takeTurn([lane], { ...options, ...trying }, task);
 }
 
 export function tryAcquire(lane: Scheduler, options: CallConfig): Permit | undefined {
   if (lane.config.lock) {
-    throw new TypeError('Cannot try to acquire: a "lock" cannot answer at once; use acquire()');
+    throw new TypeError('Cannot try to acquire: a "lock" cannot answer at once; use tryRun()');
   }
   const caller = new Caller({});
   caller.traceWith(identify([lane], options));

@@ -192,7 +192,13 @@ export class Turn implements CallerListener, Claimant, Sleeper, RunListener {
     this.#state = "locking";
     if (this.#config.lock) this.#caller.startWaitTimer();
     this.#run = new Run(this.#config, this, lanes);
-    this.#run.begin({ name: this.#options.name, key: lanes[0]!.key, trace: this.#caller.trace });
+    this.#run.begin({
+      name: this.#options.name,
+      lockKey: lanes.length === 1 ? lanes[0]!.key : undefined,
+      acquire: this.#options.acquire,
+      trace: this.#caller.trace,
+      outerSignal: this.#caller.outerSignal,
+    });
   }
 
   #reportFailure(error: unknown): void {

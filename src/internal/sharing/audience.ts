@@ -67,6 +67,12 @@ export class Audience implements CallerListener {
     return this.#sharedPromise;
   }
 
+  /** Lets `caller` go, to join another audience. Returns whether it still wanted the outcome. */
+  remove(caller: Caller): boolean {
+    if (!this.#wanting!.delete(caller)) return false;
+    return this.#callers!.delete(caller);
+  }
+
   onLeave(caller: Caller, reason: unknown, keepsListening: boolean): void {
     const wasWanting = this.#wanting!.delete(caller);
     if (!caller.isOuterRun) {

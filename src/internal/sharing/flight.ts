@@ -1,4 +1,5 @@
 import type { Caller } from "../call/caller.ts";
+import type { Subject } from "../call/remote_lock.ts";
 import { Run, type RunListener } from "../call/run.ts";
 import { type EarlyAnswer, invoke, takesSignal } from "../call/work.ts";
 import { host } from "../host/host.ts";
@@ -13,7 +14,7 @@ export class Flight implements RunListener, AudienceListener {
   readonly #config: SharingConfig;
   /** Makes the flight impossible to join. It goes on for its callers. Harmless to repeat. */
   readonly forget: () => void;
-  readonly #audience: Audience = new Audience(this);
+  protected readonly audience: Audience = new Audience(this);
   #call: Call | undefined;
   #run: Run | undefined;
   #presence: Presence | undefined;
@@ -25,7 +26,7 @@ export class Flight implements RunListener, AudienceListener {
 
   join(call: Call, caller: Caller | undefined): Promise<unknown> {
     call.trace?.enter([this]);
-    const promise = this.#audience.join(caller, call.trace);
+    const promise = this.audience.join(caller, call.trace);
     if (caller && host.callsCanVanish) {
       guardWait(caller, this.#config, (statusOf) => {
         if (statusOf(this.#presence) === "alive") return false;
@@ -45,7 +46,11 @@ export class Flight implements RunListener, AudienceListener {
     this.#run = run;
     this.#call = call;
     this.#presence = host.keepAlive(this.#config);
-    run.begin(subjectOf(this.#config, call, this.#audience));
+    run.begin(this.subjectOf(call));
+  }
+
+  protected subjectOf(call: Call): Subject {
+    return subjectOf(this.#config, call, this.audience);
   }
 
   /** Starts work that nothing can end early, and joins it without a caller. */
@@ -58,7 +63,7 @@ export class Flight implements RunListener, AudienceListener {
       if (shared === outcome) throw error;
     });
     // A call from inside the function may have made the shared promise already.
-    const shared: Promise<unknown> = this.#audience.adopt(outcome);
+    const shared: Promise<unknown> = this.audience.adopt(outcome);
     return shared;
   }
 
@@ -69,20 +74,25 @@ export class Flight implements RunListener, AudienceListener {
 
   onAnswer(answer: EarlyAnswer): void {
     this.forget();
-    this.#withCopies(answer.ok, answer.outcome, (copy) => this.#audience.answer(answer, copy));
+    this.#withCopies(answer.ok, answer.outcome, (copy) => this.audience.answer(answer, copy));
+  }
+
+  /** A call that comes while the lock is being released has missed the run. */
+  onWorkEnd(): void {
+    this.forget();
   }
 
   onEnd(ok: boolean, outcome: unknown): void {
     this.forget();
     this.#presence?.end();
-    this.#withCopies(ok, outcome, (copy) => this.#audience.end(ok, outcome, copy));
+    this.#withCopies(ok, outcome, (copy) => this.audience.end(ok, outcome, copy));
   }
 
   onDeserted(reason: unknown): void {
     // Work that cannot be told to stop may as well serve later calls.
-    if (!takesSignal(this.#config.fn)) return;
+    if (!takesSignal(this.#config.fn) && !this.#run?.isLocking) return;
     this.forget();
-    if (this.#audience.isEmpty) this.#run?.stopRunTimer();
+    if (this.audience.isEmpty) this.#run?.stopRunTimer();
     this.#run?.abort(reason);
   }
 

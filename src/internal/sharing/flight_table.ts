@@ -6,10 +6,17 @@
 
 import type { Caller } from "../call/caller.ts";
 import { throwIfInside } from "../call/nesting.ts";
+import { check, type Rule } from "../call/options.ts";
 import { entranceOf } from "../call/work.ts";
 import { type Entry, KeyTable } from "../matching/key_table.ts";
 import { Flight } from "./flight.ts";
+import { RemoteFlight } from "./remote_flight.ts";
 import { type Call, keyOf, type SharingConfig } from "./sharing_wrapper.ts";
+
+const ARGUMENT_KEY: Rule = [
+  "string number bigint",
+  'given with "lock", unless the only argument is a string, number or bigint',
+];
 
 /** The flights of one key. Most keys have one, so the Map is made for the second. */
 class FlightsByReceiver {
@@ -55,6 +62,13 @@ class FlightsByReceiver {
   }
 }
 
+/** Without the `key` option, the only argument, if there is one, is the key of the `lock`. */
+function withArgumentAsKey(call: Call): Call {
+  const { args } = call;
+  if (args.length > 0) check("make call", "key", args.length === 1 ? args[0] : args, ARGUMENT_KEY);
+  return { ...call, key: args[0] };
+}
+
 export class FlightTable {
   readonly #config: SharingConfig;
   /** Whether only its own work can end a run. */
@@ -63,10 +77,10 @@ export class FlightTable {
   #size = 0;
 
   constructor(config: SharingConfig) {
-    const { fn, runTimeout, rejectNested, waitUntil, monitor } = config;
+    const { fn, runTimeout, rejectNested, waitUntil, monitor, lock } = config;
     this.#config = config;
     this.#isPlain = !entranceOf(fn) && runTimeout === undefined &&
-      !(rejectNested || waitUntil || monitor);
+      !(rejectNested || waitUntil || monitor || lock);
   }
 
   get size(): number {
@@ -74,6 +88,7 @@ export class FlightTable {
   }
 
   enter(call: Call, caller: Caller | undefined): Promise<unknown> {
+    if (this.#config.lock && !this.#config.key) call = withArgumentAsKey(call);
     const entry = this.#find(call.args, call.key, true)!;
     if (caller?.isAnswered) {
       if (!entry.value) this.#table.remove(entry);
@@ -109,11 +124,14 @@ export class FlightTable {
 
   #add(entry: Entry<FlightsByReceiver>, receiver: unknown): Flight {
     const flights = entry.value ?? new FlightsByReceiver();
-    const flight: Flight = new Flight(this.#config, () => {
+    const forget = (): void => {
       if (!flights.delete(flight, receiver)) return;
       this.#size--;
       if (flights.isEmpty) this.#table.remove(entry);
-    });
+    };
+    const flight: Flight = this.#config.shareAs
+      ? new RemoteFlight(this.#config, forget, (call, caller) => this.enter(call, caller))
+      : new Flight(this.#config, forget);
     entry.value = flights;
     flights.add(flight, receiver);
     this.#size++;

@@ -1,3 +1,4 @@
+import type { Lock } from "../call/lock.ts";
 import type { MonitorOptions } from "../call/trace.ts";
 import type { EdgeOptions } from "../host/edge_options.ts";
 
@@ -25,4 +26,11 @@ export interface SharingOptions extends EdgeOptions, MonitorOptions {
    * @default {false}
    */
   rejectNested?: boolean | undefined;
+  /**
+   * Is held around each run, to exclude other tabs, processes or servers. Keys must then be
+   * strings, numbers or bigints.
+   *
+   * @default {undefined}
+   */
+  lock?: Lock | undefined;
 }

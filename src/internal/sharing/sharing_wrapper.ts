@@ -2,6 +2,7 @@
 // and run all the user code of a call.
 
 import { Caller, refuse } from "../call/caller.ts";
+import type { Serializer } from "../call/lock.ts";
 import { warnIfPromisedKey, warnOfUnknownOptions } from "../call/mistakes.ts";
 import { requireAsyncContext } from "../call/nesting.ts";
 import {
@@ -10,12 +11,14 @@ import {
   DURATION,
   EDGE_RULES,
   FUNCTION,
+  LOCK,
+  LOCK_KEY,
   MONITOR_RULES,
   readOptions,
   type Rules,
   WAIT_RULES,
 } from "../call/options.ts";
-import type { RunSubject } from "../call/run.ts";
+import type { Subject } from "../call/remote_lock.ts";
 import { startTrace, type Trace } from "../call/trace.ts";
 import type { Work } from "../call/work.ts";
 import { wrap } from "../call/wrap.ts";
@@ -31,6 +34,7 @@ export interface SharingConfig extends SharingOptions {
   fn: Work;
   key?: Work | undefined;
   clone?: Work | undefined;
+  shareAs?: Serializer | undefined;
 }
 
 export interface Call {
@@ -39,9 +43,10 @@ export interface Call {
   /** The same, unless the runtime supplied it. This is what tells calls apart. */
   readonly receiver: unknown;
   readonly args: unknown[];
-  /** What the `key` option returned. */
+  /** What the `key` option returned, which is also the key of the `lock`. */
   readonly key: unknown;
   readonly trace: Trace | undefined;
+  readonly outerSignal: AbortSignal | undefined;
 }
 
 /**
@@ -66,6 +71,7 @@ export function readSharingConfig<Options extends SharingOptions>(
     runTimeout: DURATION,
     waitTimeout: DURATION,
     rejectNested: BOOLEAN,
+    lock: LOCK,
     ...ownRules,
   };
   const config = readOptions(action, options, rules);
@@ -86,13 +92,18 @@ export function keyOf(
 }
 
 /** What a run of `call` for `audience` goes by. */
-export function subjectOf({ name }: SharingConfig, call: Call, audience: Audience): RunSubject {
-  return { name, key: call.key, trace: audience.appointRunner(call.trace) };
+export function subjectOf({ name }: SharingConfig, call: Call, audience: Audience): Subject {
+  return {
+    name,
+    lockKey: call.key,
+    outerSignal: call.outerSignal,
+    trace: audience.appointRunner(call.trace),
+  };
 }
 
 export function sharingWrapper(config: SharingConfig, enter: Enter): Work {
-  const { primitive, fn, clone, waitTimeout, name } = config;
-  const needsOwnPromise = clone || waitTimeout !== undefined || host.callsCanVanish;
+  const { primitive, fn, clone, shareAs, waitTimeout, name } = config;
+  const needsOwnPromise = clone || shareAs || waitTimeout !== undefined || host.callsCanVanish;
 
   return wrap(primitive, fn, WAIT_RULES, (thisArg, args, options) => {
     const caller = options || needsOwnPromise
@@ -105,7 +116,11 @@ export function sharingWrapper(config: SharingConfig, enter: Enter): Work {
       const key = keyOf(config, thisArg, args);
       trace = startTrace(config, key);
       caller?.traceWith(trace);
-      return enter({ thisArg, receiver, args, key, trace }, caller);
+      if (config.lock && config.key) check("make call", "key", key, LOCK_KEY);
+      return enter(
+        { thisArg, receiver, args, key, trace, outerSignal: caller?.outerSignal },
+        caller,
+      );
     } catch (error) {
       return refuse(caller, error, trace);
     } finally {

@@ -5,7 +5,7 @@
 //   its caller  is answered once, at any of these points
 //
 // The answer is told as "answer" if it is a run's outcome, "leave" if it is any other failure, and
-// "skip" if it is a success without a run.
+// "skip" if it is a lane's success without a run.
 
 import type { Trace, TraceGroup } from "../trace.ts";
 import type { MonitoredCall, MonitorEventDetail, PrimitiveKey } from "./events.ts";
@@ -56,6 +56,7 @@ export class CallTrace implements Trace, Listed {
   }
 
   join(group: TraceGroup | undefined): TraceGroup {
+    this.#group?.delete(this);
     this.#hasJoinedOthers = group !== undefined;
     this.#group = (group as Group | undefined) ?? new Group();
     this.#group.add(this);
@@ -85,6 +86,10 @@ export class CallTrace implements Trace, Listed {
 
   retry(attempt: number, error: unknown): void {
     this.#post({ type: "retry", attempt, error }, performance.now());
+  }
+
+  unconfirmed(error: unknown): void {
+    this.#post({ type: "unconfirmed", error }, performance.now());
   }
 
   end(ok: boolean, outcome: unknown, aborted = false): void {
@@ -119,6 +124,8 @@ export class CallTrace implements Trace, Listed {
     const error = ok ? undefined : outcome;
     if (runner && runner.#hasRun && (ok || runner.#state !== "running")) {
       this.#post({ type: "answer", ok, error, ms, runId: runner.id }, now);
+    } else if (ok && this.#group) {
+      this.#post({ type: "answer", ok, error, ms, runId: undefined }, now);
     } else {
       this.#post(ok ? { type: "skip" } : { type: "leave", error, ms }, now);
     }

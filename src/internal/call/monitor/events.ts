@@ -25,11 +25,13 @@ export type MonitorEventDetail =
   | { type: "start"; waitedMs: number }
   /** An attempt, counted from 1, has failed, and another will follow. */
   | { type: "retry"; attempt: number; error: unknown }
+  /** The lock's release got no answer, so the lock may have been lost unnoticed. */
+  | { type: "unconfirmed"; error: unknown }
   /** The run has really ended, after `ms`. `aborted` tells that it was no longer wanted. */
   | { type: "end"; ok: boolean; error: unknown; ms: number; aborted: boolean }
   /** The caller gets the outcome of the run of the call `runId`, `ms` after its own call. A
-   * `clone` may still fail after this. */
-  | { type: "answer"; ok: boolean; error: unknown; ms: number; runId: number }
+   * `clone` may still fail after this. A run in another process has no `runId`. */
+  | { type: "answer"; ok: boolean; error: unknown; ms: number; runId: number | undefined }
   /** The caller is rejected without a run's outcome, as by an abort, a timeout or a full lane. */
   | { type: "leave"; error: unknown; ms: number }
   /** `tryRun` would have had to wait. */

@@ -1,0 +1,12 @@
+/** Registered, so that one copy of the library can read another's. */
+const FENCING_TOKEN = Symbol.for("onelane.fencingToken");
+
+type Fenced = AbortSignal & { [FENCING_TOKEN]?: bigint };
+
+export function tokenOf(signal: AbortSignal | undefined): bigint | undefined {
+  return (signal as Fenced | undefined)?.[FENCING_TOKEN];
+}
+
+export function setToken(signal: AbortSignal, token: bigint | undefined): void {
+  if (token !== undefined) (signal as Fenced)[FENCING_TOKEN] = token;
+}

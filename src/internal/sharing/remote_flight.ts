@@ -1,0 +1,62 @@
+// A flight that may get its result from another process's run, with `shareAs`.
+//
+// That result takes time to arrive, and a call that joins in between came after the run's end. So a
+// call counts only once the back end has looked again and found no result yet. The others ask anew.
+
+import type { Caller } from "../call/caller.ts";
+import type { Serializer } from "../call/lock.ts";
+import type { Acquire, Subject } from "../call/remote_lock.ts";
+import type { Run } from "../call/run.ts";
+import { Flight } from "./flight.ts";
+import type { Call, Enter, SharingConfig } from "./sharing_wrapper.ts";
+
+export class RemoteFlight extends Flight {
+  readonly #shareAs: Serializer;
+  readonly #enterAgain: Enter;
+  /** The calls that joined since the last look, for as long as the flight waits for the lock. */
+  #unconfirmed: Map<Caller, Call> | undefined;
+  #onJoin: (() => void) | undefined;
+
+  constructor(config: SharingConfig, forget: () => void, enterAgain: Enter) {
+    super(config, forget);
+    this.#shareAs = config.shareAs!;
+    this.#enterAgain = enterAgain;
+  }
+
+  override join(call: Call, caller: Caller): Promise<unknown> {
+    const promise = super.join(call, caller);
+    this.#unconfirmed?.set(caller, call);
+    if (this.#unconfirmed) this.#onJoin?.();
+    return promise;
+  }
+
+  protected override subjectOf(call: Call): Subject {
+    const unconfirmed = new Map<Caller, Call>();
+    this.#unconfirmed = unconfirmed;
+    const acquire: Acquire = (lock, request) =>
+      lock.acquireOrJoin!({
+        ...request,
+        shareAs: this.#shareAs,
+        onJoin: (listener) => {
+          this.#onJoin = listener;
+        },
+        beginLook() {
+          const callers = [...unconfirmed.keys()];
+          return () => callers.forEach((caller) => unconfirmed.delete(caller));
+        },
+      });
+    return { ...super.subjectOf(call), acquire, sharesResult: true };
+  }
+
+  override onStart(run: Run): void {
+    this.#unconfirmed = undefined;
+    super.onStart(run);
+  }
+
+  override onEnd(ok: boolean, outcome: unknown): void {
+    for (const [caller, call] of ok && this.#unconfirmed || []) {
+      if (this.audience.remove(caller)) this.#enterAgain(call, caller);
+    }
+    super.onEnd(ok, outcome);
+  }
+}
