@@ -2,11 +2,11 @@
 // It uses no test library, so that it also runs in a browser page.
 import { KeyedLane, Lane } from "../../mod.ts";
 
-function expect(actual, expected) {
+export function expect(actual, expected) {
   if (`${actual}` !== `${expected}`) throw new Error(`Expected ${expected}, got ${actual}`);
 }
 
-const outcome = (promise) => promise.catch((error) => error.name);
+export const outcome = (promise) => promise.catch((error) => error.name);
 
 /** Each case is given `createLock(name)`. */
 export const LOCK_CONTRACT = {
