@@ -4,17 +4,15 @@
  * @module
  */
 
-import { deferred } from "../internal/host/deferred.ts";
+import type { Lock, LockHold, LockKey } from "../internal/call/lock.ts";
 import { checkLockName, lockName } from "./lock_name.ts";
-import type { Lock, LockHold } from "../internal/call/lock.ts";
-
-interface LockManager {
-  request(name: string, options: { signal: AbortSignal }, hold: () => unknown): Promise<unknown>;
-}
+import { holdLock } from "./web/hold.ts";
+import { acquireOrJoin } from "./web/sharing.ts";
 
 /**
  * A lock on `navigator.locks`. It never steals; if other code steals it, the holder is told. Where
- * the API is missing, calls reject with `LockUnavailableError`.
+ * the API is missing, calls reject with `LockUnavailableError`. With `shareAs`, results travel by
+ * `BroadcastChannel`.
  *
  * @example
  * ```ts
@@ -33,27 +31,12 @@ export function webLock(name: string): Lock {
   checkLockName(name);
   // A plain name is used as it is, to exclude code that calls the API itself. "-" is reserved.
   const isPlain = !/^(-|onelane:)/.test(name);
+  const idOf = (key: LockKey | undefined): string =>
+    key === undefined && isPlain ? name : lockName(name, key);
   return {
-    acquire({ key, signal, onLost }) {
-      const locks = (globalThis.navigator as { locks?: LockManager } | undefined)?.locks;
-      if (!locks) {
-        return Promise.reject(new TypeError("Cannot request lock: navigator.locks is missing"));
-      }
-      const grant = deferred<LockHold>();
-      const done = deferred<void>();
-      let granted = false;
-      const id = key === undefined && isPlain ? name : lockName(name, key);
-      const freed: Promise<void> = locks.request(id, { signal }, () => {
-        granted = true;
-        grant.resolve({
-          release() {
-            done.resolve();
-            return freed;
-          },
-        });
-        return done.promise;
-      }).then(() => {}, (error) => granted ? onLost(error) : grant.reject(error));
-      return grant.promise;
-    },
+    acquire: ({ key, signal, onLost }) =>
+      holdLock(idOf(key), { signal }, onLost) as Promise<LockHold>,
+    tryAcquire: ({ key, onLost }) => holdLock(idOf(key), { ifAvailable: true }, onLost),
+    acquireOrJoin: (request) => acquireOrJoin(name, idOf(request.key), request),
   };
 }

@@ -5,6 +5,7 @@ import { createServer } from "node:http";
 import { launchBrowser } from "../support/browser.js";
 import { bundle } from "../support/bundle.js";
 import { LOCK_CONTRACT } from "../support/lock_contract.js";
+import { FEATURE_CONTRACT, SHARING_CONTRACT } from "../support/lock_feature_contract.js";
 import { LOCK_VECTORS } from "../support/lock_vectors.js";
 import { EXPECTED } from "../support/smoke.js";
 
@@ -12,10 +13,11 @@ const script = await bundle(`
   export * from "onelane";
   export * from "onelane/web-locks";
   export * from "./lock_contract.js";
+  export * from "./lock_feature_contract.js";
   export * from "./smoke.js";
 `);
 
-/** Runs `body` with two pages of one origin, which have the package in `bundled`. */
+/** Runs `body` with three pages of one origin, which have the package in `bundled`. */
 const withPages = (body) => async () => {
   const server = createServer((_, response) => {
     response.setHeader("content-type", "text/html; charset=utf-8").end(
@@ -26,7 +28,7 @@ const withPages = (body) => async () => {
   try {
     await once(server.listen(0, "127.0.0.1"), "listening");
     const context = await browser.newContext();
-    const pages = [await context.newPage(), await context.newPage()];
+    const pages = await Promise.all([1, 2, 3].map(() => context.newPage()));
     for (const page of pages) await page.goto(`http://127.0.0.1:${server.address().port}/`);
     await body(...pages);
   } finally {
@@ -45,6 +47,14 @@ function holdForever() {
   });
 }
 
+function callShared([page, count]) {
+  const refresh = bundled.singleFlight(() => {
+    globalThis.runs = (globalThis.runs ?? 0) + 1;
+    return new Promise((resolve) => globalThis.finish = () => resolve({ page }));
+  }, { lock: bundled.webLock("refresh"), shareAs: JSON });
+  globalThis.calls = Promise.all(Array.from({ length: count }, () => refresh()));
+}
+
 function tryLock(waitTimeout) {
   const lane = new bundled.Lane({ lock: bundled.webLock("held") });
   return lane.run(() => "ran", { waitTimeout }).catch((error) => error.name);
@@ -58,18 +68,52 @@ describe("in Chromium", () => {
     }),
   );
 
-  for (const name of Object.keys(LOCK_CONTRACT)) {
+  for (
+    const [contract, cases] of Object.entries({ LOCK_CONTRACT, FEATURE_CONTRACT, SHARING_CONTRACT })
+  ) {
     it(
-      `webLock ${name}`,
-      withPages((page) =>
-        page.evaluate((name) => bundled.LOCK_CONTRACT[name](bundled.webLock), name)
-      ),
+      `webLock keeps the ${contract}`,
+      withPages(async (page) => {
+        for (const name of Object.keys(cases)) {
+          await page.evaluate(([contract, name]) => bundled[contract][name](bundled.webLock), [
+            contract,
+            name,
+          ]);
+        }
+      }),
+    );
+  }
+
+  for (const closes of [false, true]) {
+    it(
+      `webLock gives 100 callers in three pages one run${
+        closes ? ", after the runner's page closes" : ""
+      }`,
+      withPages(async (...pages) => {
+        for (const [index, page] of pages.entries()) {
+          await page.evaluate(callShared, [index, index ? 33 : 34]);
+          await pages[0].waitForFunction(() => globalThis.runs);
+        }
+        await pages[0].evaluate(async () => {
+          while ((await navigator.locks.query()).pending.length < 2);
+        });
+        if (closes) await pages.shift().close();
+        await pages[0].waitForFunction(() => globalThis.runs);
+        await pages[0].evaluate(() => finish());
+        const heard = await Promise.all(pages.map((page) => page.evaluate(() => calls)));
+        assertEquals(heard.flat(), Array(closes ? 66 : 100).fill({ page: closes ? 1 : 0 }));
+        const runs = await Promise.all(
+          pages.map((page) => page.evaluate(() => globalThis.runs ?? 0)),
+        );
+        assertEquals(runs, closes ? [1, 0] : [1, 0, 0]);
+      }),
     );
   }
 
   it(
     "webLock loses no update between two pages",
-    withPages(async (...pages) => {
+    withPages(async (first, second) => {
+      const pages = [first, second];
       // IndexedDB, since a page may see another's localStorage writes late.
       const counts = await Promise.all(pages.map((page) =>
         page.evaluate(async () => {

@@ -1,14 +1,50 @@
-import { assert, assertRejects, assertThrows } from "@std/assert";
+import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
-import { Lane, LockUnavailableError } from "../../mod.ts";
+import { Lane, LockUnavailableError, singleFlight } from "../../mod.ts";
 import { webLock } from "../../src/locks/web_locks.ts";
+import { flush, manual } from "../support/control.js";
 import { LOCK_CONTRACT } from "../support/lock_contract.js";
+import { FEATURE_CONTRACT, SHARING_CONTRACT } from "../support/lock_feature_contract.js";
+
+const CONTRACT = { ...LOCK_CONTRACT, ...FEATURE_CONTRACT, ...SHARING_CONTRACT };
 
 describe("webLock", () => {
   it("needs a name", () => void assertThrows(() => webLock(), TypeError, '"name"'));
 
   if (globalThis.navigator?.locks) {
-    for (const [name, check] of Object.entries(LOCK_CONTRACT)) it(name, () => check(webLock));
+    for (const [name, check] of Object.entries(CONTRACT)) it(name, () => check(webLock));
+
+    it("gives no result to a call that joins after the run's end, and survives a lost one", async () => {
+      const { postMessage } = BroadcastChannel.prototype;
+      for (const isLost of [false, true]) {
+        const { work, runs } = manual();
+        const [runner, waiter] = [1, 2].map(() =>
+          singleFlight(work, { lock: webLock("late"), shareAs: JSON })
+        );
+        const until = async (count) => {
+          while (runs.length < count) await flush();
+        };
+        const first = runner();
+        await until(1);
+        const early = waiter();
+        while (!(await navigator.locks.query()).pending.length) await flush();
+        let late;
+        BroadcastChannel.prototype.postMessage = function (message) {
+          BroadcastChannel.prototype.postMessage = postMessage;
+          late = waiter();
+          if (!isLost) this.postMessage(message);
+        };
+        runs[0].resolve("first");
+        await until(2);
+        runs[1].resolve("second");
+        assertEquals([await first, await early, await late], [
+          "first",
+          isLost ? "second" : "first",
+          "second",
+        ]);
+        assertEquals((await navigator.locks.query()).held, []);
+      }
+    });
   } else {
     it("says that this runtime has no Web Locks", async () => {
       const lane = new Lane({ lock: webLock("a") });

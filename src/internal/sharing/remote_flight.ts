@@ -14,7 +14,8 @@ export class RemoteFlight extends Flight {
   readonly #shareAs: Serializer;
   readonly #enterAgain: Enter;
   /** The calls that joined since the last look, for as long as the flight waits for the lock. */
-  #unconfirmed: Map<Caller, Call> | undefined;
+  #unconfirmed: Map<Caller, { call: Call; number: number }> | undefined;
+  #joins = 0;
   #onJoin: (() => void) | undefined;
 
   constructor(config: SharingConfig, forget: () => void, enterAgain: Enter) {
@@ -25,14 +26,14 @@ export class RemoteFlight extends Flight {
 
   override join(call: Call, caller: Caller): Promise<unknown> {
     const promise = super.join(call, caller);
-    this.#unconfirmed?.set(caller, call);
+    this.#joins++;
+    this.#unconfirmed?.set(caller, { call, number: this.#joins });
     if (this.#unconfirmed) this.#onJoin?.();
     return promise;
   }
 
   protected override subjectOf(call: Call): Subject {
-    const unconfirmed = new Map<Caller, Call>();
-    this.#unconfirmed = unconfirmed;
+    this.#unconfirmed = new Map();
     const acquire: Acquire = (lock, request) =>
       lock.acquireOrJoin!({
         ...request,
@@ -40,9 +41,9 @@ export class RemoteFlight extends Flight {
         onJoin: (listener) => {
           this.#onJoin = listener;
         },
-        beginLook() {
-          const callers = [...unconfirmed.keys()];
-          return () => callers.forEach((caller) => unconfirmed.delete(caller));
+        beginLook: () => {
+          const joins = this.#joins;
+          return () => this.#confirm(joins);
         },
       });
     return { ...super.subjectOf(call), acquire, sharesResult: true };
@@ -54,9 +55,16 @@ export class RemoteFlight extends Flight {
   }
 
   override onEnd(ok: boolean, outcome: unknown): void {
-    for (const [caller, call] of ok && this.#unconfirmed || []) {
+    for (const [caller, { call }] of ok && this.#unconfirmed || []) {
       if (this.audience.remove(caller)) this.#enterAgain(call, caller);
     }
     super.onEnd(ok, outcome);
+  }
+
+  #confirm(joins: number): void {
+    for (const [caller, { number }] of this.#unconfirmed ?? []) {
+      if (number > joins) return;
+      this.#unconfirmed!.delete(caller);
+    }
   }
 }

@@ -1,0 +1,42 @@
+import type { LockHold } from "../../internal/call/lock.ts";
+import { deferred } from "../../internal/host/deferred.ts";
+
+type RequestOptions = { signal: AbortSignal } | { ifAvailable: true };
+
+/** The part of `navigator.locks` that is used. */
+interface LockManager {
+  request(
+    name: string,
+    options: RequestOptions,
+    hold: (lock: unknown) => unknown,
+  ): Promise<unknown>;
+  query(): Promise<{ held: { name: string }[] }>;
+}
+
+export function lockManager(): LockManager {
+  const locks = (globalThis.navigator as { locks?: LockManager } | undefined)?.locks;
+  if (!locks) throw new TypeError("Cannot request lock: navigator.locks is missing");
+  return locks;
+}
+
+/** Resolves with `undefined` only with `ifAvailable`. `onStolen` is told if other code steals it. */
+export function holdLock(
+  name: string,
+  options: RequestOptions,
+  onStolen?: (cause: unknown) => void,
+): Promise<LockHold | undefined> {
+  return new Promise((resolve, reject) => {
+    const done = deferred<void>();
+    let isGranted = false;
+    function release(): Promise<void> {
+      done.resolve();
+      return freed;
+    }
+    const freed: Promise<void> = lockManager().request(name, options, (lock) => {
+      if (!lock) return resolve(undefined);
+      isGranted = true;
+      resolve({ release });
+      return done.promise;
+    }).then(() => {}, (error) => isGranted ? onStolen?.(error) : reject(error));
+  });
+}
