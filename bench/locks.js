@@ -1,9 +1,21 @@
-// The cost of one uncontended acquisition and release, with servers on loopback.
+// What the locks cost alone, and how they share out turns, with servers on loopback.
 import { Lane } from "onelane";
 import { webLock } from "onelane/web-locks";
 import { BACK_ENDS, withServer } from "../tests/servers/back_ends.js";
+import { BASELINE, CONTENDERS } from "./lock_contenders.js";
+import { measureFairness, PROCESSES, ROUND_MS, TASK_MS } from "./lock_fairness.js";
 
-async function measure(name, lock) {
+const format = (number, digits = 0) =>
+  number.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
+
+function printTable(title, head, rows) {
+  console.log(`\n${title}\n`);
+  for (const cells of [head, head.map(() => "---"), ...rows]) {
+    console.log(`| ${cells.join(" | ")} |`);
+  }
+}
+
+async function measureAlone(name, lock) {
   const lane = new Lane({ lock });
   const times = [];
   for (let i = 0; i < 3000; i++) {
@@ -12,11 +24,38 @@ async function measure(name, lock) {
     times.push(performance.now() - start);
   }
   const sorted = times.slice(1000).sort((a, b) => a - b);
-  const microseconds = (share) => Math.round(sorted[sorted.length * share] * 1000);
-  console.log(`${name}: median ${microseconds(0.5)} µs, 99th percentile ${microseconds(0.99)} µs`);
+  return [name, ...[0.5, 0.99].map((share) => format(sorted[sorted.length * share] * 1000))];
 }
 
-await measure("Web Locks", webLock("bench"));
-for (const name of Object.keys(BACK_ENDS)) {
-  await withServer(name, ({ createLock }) => measure(name, createLock("bench")));
+const measureServer = (name, backEnd, options) =>
+  withServer(backEnd, ({ createLock }) => measureAlone(name, createLock("bench", options)));
+
+const costs = [await measureAlone("Web Locks", webLock("bench"))];
+for (const name of Object.keys(BACK_ENDS)) costs.push(await measureServer(name, name));
+costs.push(await measureServer("PostgreSQL, `fair`", "PostgreSQL", { fair: true }));
+printTable(
+  "One uncontended acquisition and release",
+  ["Back end", "Median, µs", "99th percentile, µs"],
+  costs,
+);
+
+const scores = {};
+for (const name of Object.keys(CONTENDERS)) scores[name] = await measureFairness(name);
+for (const [round, taskMs] of TASK_MS.entries()) {
+  const baseline = scores[BASELINE][round];
+  printTable(
+    `${PROCESSES} busy processes for ${ROUND_MS / 1000} s, with tasks of ${taskMs} ms`,
+    ["Lock", "Longest wait, turns", "Tasks a second", "× blocking", "Hand-off, µs", "× blocking"],
+    Object.entries(scores).map(([name, rounds]) => {
+      const { longestWait, perSecond, handOffMs } = rounds[round];
+      return [
+        name,
+        format(longestWait),
+        format(perSecond),
+        format(perSecond / baseline.perSecond, 2),
+        format(handOffMs * 1000),
+        format(handOffMs / baseline.handOffMs, 2),
+      ];
+    }),
+  );
 }

@@ -1,0 +1,47 @@
+// The locks that compete. Each is given a connection, and returns a function that runs one task.
+// All keep their default timing, except that none gives up waiting.
+import { Lane } from "onelane";
+import { Mutex } from "redis-semaphore";
+import Redlock from "redlock";
+
+const NAME = "bench";
+
+const ours = (options) => ({ createLock }) => {
+  const lane = new Lane({ lock: createLock(NAME, options) });
+  return (task) => lane.run(task);
+};
+
+/** What the others' throughput and hand-off are compared with. */
+export const BASELINE = "Blocking `pg_advisory_lock`";
+
+export const CONTENDERS = {
+  [BASELINE]: {
+    backEnd: "PostgreSQL",
+    create: ({ client: pool }) => async (task) => {
+      const client = await pool.connect();
+      await client.query("SELECT pg_advisory_lock(1)");
+      await task();
+      await client.query("SELECT pg_advisory_unlock(1)");
+      client.release();
+    },
+  },
+  "`postgresLock`, `fair`": { backEnd: "PostgreSQL", create: ours({ fair: true }) },
+  "`postgresLock`": { backEnd: "PostgreSQL", create: ours() },
+  "`redisLock`": { backEnd: "Redis", create: ours() },
+  "redis-semaphore": {
+    backEnd: "Redis",
+    create: ({ client }) => async (task) => {
+      const mutex = new Mutex(client, NAME, { acquireTimeout: Infinity });
+      await mutex.acquire();
+      await task();
+      await mutex.release();
+    },
+  },
+  "redlock": {
+    backEnd: "Redis",
+    create({ client }) {
+      const redlock = new Redlock([client], { retryCount: -1 });
+      return (task) => redlock.using([NAME], 10_000, task);
+    },
+  },
+};
