@@ -1,34 +1,22 @@
 /**
- * A lock across processes and servers, on PostgreSQL's advisory locks. Needs a `pg` pool.
+ * A lock across processes and servers, on PostgreSQL's advisory locks. Needs a `pg` pool, or a
+ * `postgres` or `Bun.SQL` client.
  *
  * @module
  */
 
-import { acquireLease, type Claim, readLockOptions } from "./lease.ts";
+import type { Lock, LockKey } from "../internal/call/lock.ts";
+import { BOOLEAN, check } from "../internal/call/options.ts";
+import { readLockOptions } from "./lease.ts";
 import { checkLockName, lockName } from "./lock_name.ts";
-import { check } from "../internal/call/options.ts";
-import { Lane, type Permit } from "../lane.ts";
-import type { Lock } from "../internal/call/lock.ts";
+import { AdvisoryLock } from "./postgres/advisory_lock.ts";
+import { fromPgPool, isPgPool, type PostgresPool } from "./postgres/pg_pool.ts";
+import type { Pool } from "./postgres/pool.ts";
+import { quotaOf } from "./postgres/quota.ts";
+import { fromSql, isSql, type PostgresSql } from "./postgres/sql_pool.ts";
 
-/** The part of a `pg` pool's client that the lock uses. */
-export interface PostgresClient {
-  /** Runs a statement. */
-  query(text: string, values?: unknown[]): Promise<{ rows: Record<string, unknown>[] }>;
-  /** Returns the connection to the pool, or destroys it. */
-  release(destroy?: boolean): void;
-  /** Listens for a broken connection. */
-  on(event: "error", listener: (error: Error) => void): unknown;
-  /** Stops listening. */
-  off(event: "error", listener: (error: Error) => void): unknown;
-}
-
-/** The part of a `pg` pool that the lock uses. */
-export interface PostgresPool {
-  /** Takes a connection. */
-  connect(): Promise<PostgresClient>;
-  /** The pool's settings. */
-  readonly options: { readonly max?: number | undefined };
-}
+export type { PostgresClient, PostgresPool } from "./postgres/pg_pool.ts";
+export type { PostgresReservedSql, PostgresSql } from "./postgres/sql_pool.ts";
 
 /** Options for {@linkcode postgresLock}. */
 export interface PostgresLockOptions {
@@ -45,81 +33,37 @@ export interface PostgresLockOptions {
    * @default {20}
    */
   pollInterval?: number | undefined;
-}
-
-// The lock lives in an open transaction. That pins the server connection even behind a pooler in
-// transaction mode, and lets the server end the session of a holder that has gone quiet.
-const BEGIN = "BEGIN ISOLATION LEVEL READ COMMITTED";
-const TRY_LOCK = "SELECT pg_try_advisory_xact_lock($1::bigint)::int AS taken, " +
-  "set_config('idle_in_transaction_session_timeout', $2, true)";
-// Also drops the snapshot that a statement with parameters leaves open, which would delay vacuum.
-const HEARTBEAT = "SELECT 1";
-
-/** Locks may pin all of a pool's connections but one, or guarded work could never get its own. */
-const quotas = new WeakMap<PostgresPool, Lane>();
-
-function quotaOf(pool: PostgresPool): Lane {
-  if (!quotas.has(pool)) {
-    quotas.set(pool, new Lane({ concurrency: Math.max(1, (pool.options.max ?? 10) - 1) }));
-  }
-  return quotas.get(pool)!;
+  /**
+   * Waits in the server's own queue, so that processes take turns in the order in which they asked.
+   * A waiter then pins a connection, and processes that poll get a turn only when nobody is queued.
+   *
+   * @default {false}
+   */
+  fair?: boolean | undefined;
+  /**
+   * Gives each hold a token for `fencingToken`. It costs a commit on a second connection.
+   *
+   * @default {false}
+   */
+  fencing?: boolean | undefined;
 }
 
 /** The first 8 bytes of the name's SHA-256, as a signed big-endian integer. A stored format. */
-async function lockId(name: string): Promise<string> {
+async function lockId(name: string): Promise<bigint> {
   const digest = await crypto.subtle.digest("SHA-256", new TextEncoder().encode(name));
-  return `${new DataView(digest).getBigInt64(0)}`;
+  return new DataView(digest).getBigInt64(0);
 }
 
-function createClaim(
-  pool: PostgresPool,
-  permit: Permit,
-  parameters: [id: string, lease: string],
-  onBroken: (cause: unknown) => void,
-): Claim {
-  let client: PostgresClient | undefined;
-  let closed = false;
-
-  function close(destroy: boolean): void {
-    if (closed) return;
-    closed = true;
-    // A connection that is being destroyed may still report errors, which need a listener.
-    if (!destroy) client?.off("error", onBroken);
-    client?.release(destroy);
-    permit.release();
-  }
-
-  async function rollBack(): Promise<boolean> {
-    await client!.query("ROLLBACK");
-    close(false);
-    return true;
-  }
-
-  return {
-    async take() {
-      const connection = await pool.connect();
-      if (closed) {
-        connection.release();
-        return false;
-      }
-      client = connection;
-      client.on("error", onBroken);
-      await client.query(BEGIN);
-      const { rows } = await client.query(TRY_LOCK, parameters);
-      const taken = Number(rows[0]!.taken) === 1;
-      await (taken ? client.query(HEARTBEAT) : rollBack());
-      return taken;
-    },
-    // A failed statement aborts the transaction, and that frees the lock.
-    renew: () => client!.query(HEARTBEAT).then(() => true, () => false),
-    release: rollBack,
-    discard: () => close(true),
-  };
+function readPool(given: PostgresPool | PostgresSql): Pool {
+  if (isSql(given)) return fromSql(given);
+  const expected = "a pg pool, or a postgres or Bun.SQL client for PostgreSQL";
+  check("create lock", "pool", given, ["object", expected, isPgPool]);
+  return fromPgPool(given);
 }
 
 /**
  * A lock on a PostgreSQL advisory lock. Each hold pins one of the pool's connections; waiting for
- * another process pins none.
+ * another process pins none, unless the lock is `fair` or the call has several keys.
  *
  * @example
  * ```ts
@@ -136,30 +80,29 @@ function createClaim(
  * await pool.end();
  * ```
  *
- * @param pool A `pg` pool. If its `max` is 1, the guarded work must not use it.
+ * @param pool A `pg` pool, or a `postgres` or `Bun.SQL` client. If its `max` is 1, the guarded
+ * work must not use it.
  * @param name Lanes with the same name, and the same key if they have one, exclude each other.
- * @param options The lease and the polling interval.
+ * @param options The lease, the polling interval, fair turns and fencing.
  * @returns A value for the `lock` option.
  */
 export function postgresLock(
-  pool: PostgresPool,
+  pool: PostgresPool | PostgresSql,
   name: string,
   options?: PostgresLockOptions,
 ): Lock {
-  check("create lock", "pool", pool, [
-    "object",
-    "a pg pool",
-    (given: PostgresPool) => typeof given.connect === "function" && !!given.options,
-  ]);
+  const connections = readPool(pool);
   checkLockName(name);
-  const timing = readLockOptions("postgresLock", options);
+  const settings = readLockOptions("postgresLock", options, { fair: BOOLEAN, fencing: BOOLEAN });
+  if (settings.fencing && connections.size < 2) {
+    throw new RangeError('Cannot create lock: "fencing" needs a pool whose "max" is 2 or more');
+  }
+  const quota = quotaOf(pool, connections.size);
+  const lock = new AdvisoryLock({ ...settings, pool: connections, quota });
+  const idOf = (key: LockKey | undefined): Promise<bigint> => lockId(lockName(name, key));
   return {
-    async acquire(request) {
-      const id = await lockId(lockName(name, request.key));
-      return acquireLease(timing, request, async (onBroken) => {
-        const permit = await quotaOf(pool).acquire({ signal: request.signal });
-        return createClaim(pool, permit, [id, `${timing.lease}`], onBroken);
-      });
-    },
+    acquire: async (request) => lock.acquire([await idOf(request.key)], request),
+    tryAcquire: async (request) => lock.tryAcquire([await idOf(request.key)], request),
+    acquireAll: async (keys, request) => lock.acquire(await Promise.all(keys.map(idOf)), request),
   };
 }

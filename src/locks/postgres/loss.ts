@@ -1,0 +1,53 @@
+// What a failed ROLLBACK proves. A broken connection alone proves nothing: it may have broken after
+// the task's end, or after the server had released the lock.
+
+import { startTimer } from "../../internal/host/timer.ts";
+import { within } from "../lease.ts";
+import { connectWithin, type Pool } from "./pool.ts";
+import { UPTIME } from "./statements.ts";
+
+/** The SQLSTATEs with which the server itself ends a session. A pooler's errors are not among them. */
+const SESSION_ENDED: readonly unknown[] = [
+  "25P03", // idle_in_transaction_session_timeout
+  "25P04", // transaction_timeout
+  "57P01", // admin_shutdown, also from pg_terminate_backend()
+  "57P02", // crash_shutdown
+  "57P04", // database_dropped
+];
+
+/** Twice this fits into the second that a release is given. */
+const QUESTION_TIMEOUT = 450;
+
+/** Whether the server said that it ended the session, in place of releasing the lock. */
+export function saysSessionEnded(error: unknown): boolean {
+  // Bun has the SQLSTATE in `errno`, and `postgres` may give the server's error as the cause.
+  const { code, errno, cause } = Object(error);
+  return [code, errno, cause?.code].some((state) => SESSION_ENDED.includes(state));
+}
+
+/** The connection is not kept, so that a failed release leaves none open. */
+async function askUptime(pool: Pool): Promise<number> {
+  const connection = await connectWithin(QUESTION_TIMEOUT, pool);
+  try {
+    return Number(await within(QUESTION_TIMEOUT, connection.query(UPTIME)));
+  } finally {
+    connection.destroy();
+  }
+}
+
+/**
+ * Whether the server says that it started between two readings of `performance.now()`. A crash
+ * sends no error, so this is its only proof.
+ */
+export async function restartedBetween(pool: Pool, from: number, to: number): Promise<boolean> {
+  // The pool needs a turn of the event loop to drop its other dead connections.
+  await new Promise<void>((resolve) => startTimer(1, resolve));
+  try {
+    const uptime = await askUptime(pool);
+    // The answer's way here makes this a little late, never early.
+    const startedAt = performance.now() - uptime;
+    return from < startedAt && startedAt < to;
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,51 @@
+// The pool of the `pg` package.
+
+import { firstValue, type Pool } from "./pool.ts";
+
+/** The part of a `pg` pool's client that the lock uses. */
+export interface PostgresClient {
+  /** Runs a statement. */
+  query(text: string, values?: unknown[]): Promise<{ rows: Record<string, unknown>[] }>;
+  /** Returns the connection to the pool, or destroys it. */
+  release(destroy?: boolean): void;
+  /** Listens for a broken connection. */
+  on(event: "error", listener: (error: Error) => void): unknown;
+  /** Stops listening. */
+  off(event: "error", listener: (error: Error) => void): unknown;
+}
+
+/** The part of a `pg` pool that the lock uses. */
+export interface PostgresPool {
+  /** Takes a connection. */
+  connect(): Promise<PostgresClient>;
+  /** The pool's settings. */
+  readonly options: { readonly max?: number | undefined };
+}
+
+export function isPgPool(given: PostgresPool): boolean {
+  // Redis clients have `connect` and `options` too.
+  return typeof given.connect === "function" && !!given.options && !("sendCommand" in given);
+}
+
+export function fromPgPool(pool: PostgresPool): Pool {
+  return {
+    size: pool.options.max ?? 10,
+    async connect(onBroken) {
+      const client = await pool.connect();
+      client.on("error", onBroken);
+      return {
+        async query(text) {
+          // Several statements give an array of results.
+          const results = [await client.query(text)].flat();
+          return firstValue(results.at(-1)?.rows?.at(-1));
+        },
+        release() {
+          client.off("error", onBroken);
+          client.release(false);
+        },
+        // The listener stays, because a connection that is being destroyed may still report errors.
+        destroy: () => client.release(true),
+      };
+    },
+  };
+}

@@ -1,0 +1,50 @@
+// What the lock needs from a pool, whichever client it comes from.
+
+import { within } from "../lease.ts";
+
+/** A connection that nothing else uses until `release` or `destroy`, one of which is called once. */
+export interface Connection {
+  /** Sends `text` as one message, and resolves with the first value of the last row, if any. */
+  query(text: string): Promise<unknown>;
+  release(): void;
+  /** Ends the statement and the transaction, in whatever state they are, without waiting. */
+  destroy(): void;
+}
+
+export interface Pool {
+  /** The most connections that it opens. */
+  readonly size: number;
+  /** `onBroken` is called if the client tells when a connection breaks between two statements. */
+  connect(onBroken: (cause: unknown) => void): Promise<Connection>;
+}
+
+/** By position, because a client may be set to rename columns. */
+export const firstValue = (row: unknown): unknown => Object.values(row ?? {})[0];
+
+/** Rejects after `ms`, and gives back a connection that comes later. */
+export async function connectWithin(
+  ms: number,
+  pool: Pool,
+  onBroken: (cause: unknown) => void = () => {},
+): Promise<Connection> {
+  const connecting = pool.connect(onBroken);
+  try {
+    return await within(ms, connecting);
+  } catch (error) {
+    connecting.then((late) => late.release(), () => {});
+    throw error;
+  }
+}
+
+/** Runs one statement on a connection of its own. Getting that and the answer may each take `ms`. */
+export async function queryOnce(ms: number, pool: Pool, text: string): Promise<unknown> {
+  const connection = await connectWithin(ms, pool);
+  try {
+    const value = await within(ms, connection.query(text));
+    connection.release();
+    return value;
+  } catch (error) {
+    connection.destroy();
+    throw error;
+  }
+}

@@ -1,0 +1,43 @@
+// Waiting in the server's own queue for a lock.
+//
+// A waiter hears nothing until its turn, and neither does one whose connection is dead. So it asks
+// on another connection whether it is still queued, and starts over unless that is confirmed. A
+// `lock_timeout` would need no other connection, but would cost every long wait its place.
+
+import { Caller } from "../../internal/call/caller.ts";
+import { startTimer } from "../../internal/host/timer.ts";
+import { type Pool, queryOnce } from "./pool.ts";
+import { beginWaiting, mayKeepWaiting, waitForLocks } from "./statements.ts";
+import type { Transaction } from "./transaction.ts";
+
+/** Resolves with whether the locks were taken. If not, the transaction has been discarded. */
+export async function takeInQueue(
+  transaction: Transaction,
+  ids: readonly bigint[],
+  { pool, lease }: { pool: Pool; lease: number },
+  signal: AbortSignal,
+): Promise<boolean> {
+  const pid = Number(await transaction.begin(beginWaiting(lease)));
+  signal.throwIfAborted();
+  const waiter = new Caller({ signal });
+  let stopTimer = startTimer(lease / 3, checkPlace);
+
+  async function checkPlace(): Promise<void> {
+    const count = await queryOnce(lease / 3, pool, mayKeepWaiting(pid)).catch(() => 0);
+    if (waiter.hasEnded) return;
+    // If the place is gone, the grant may be on its way, and has until the next check to arrive.
+    stopTimer = startTimer(lease / 3, Number(count) ? checkPlace : () => waiter.end(true, false));
+  }
+
+  transaction.send(waitForLocks(ids)).then(
+    () => waiter.end(true, true),
+    (error) => waiter.end(false, error),
+  );
+  try {
+    if (await waiter.promise()) return true;
+    transaction.discard();
+    return false;
+  } finally {
+    stopTimer?.();
+  }
+}

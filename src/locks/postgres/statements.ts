@@ -1,0 +1,58 @@
+// All the SQL. Only integers are written into it, never a name or a key.
+//
+// No statement has parameters. One that has travels as several messages, and a partition between
+// them leaves the server holding the lock in mid-statement, where no idle timeout applies. It would
+// also leave a snapshot open, which delays vacuum.
+
+export const BEGIN = "BEGIN ISOLATION LEVEL READ COMMITTED";
+export const HEARTBEAT = "SELECT 1";
+export const ROLLBACK = "ROLLBACK";
+
+/** Gives 1 if the lock was free. The lease starts in the same statement. */
+export const tryLock = (id: bigint, lease: number): string =>
+  `SELECT pg_try_advisory_xact_lock('${id}'::bigint)::int AS taken,
+    set_config('idle_in_transaction_session_timeout', '${lease}', true)`;
+
+/**
+ * Begins a transaction that may wait without limit, and gives its process id. The connection check
+ * takes a waiter out of the queue when its connection closes. Servers without it (before version 14,
+ * or on Windows) notice that at the waiter's turn.
+ */
+export const beginWaiting = (lease: number): string =>
+  `${BEGIN};
+  SET LOCAL idle_in_transaction_session_timeout = ${lease};
+  SET LOCAL statement_timeout = 0;
+  SET LOCAL lock_timeout = 0;
+  DO 'BEGIN
+    SET LOCAL client_connection_check_interval = 100;
+  EXCEPTION WHEN undefined_object OR invalid_parameter_value THEN
+  END';
+  SELECT pg_backend_pid()`;
+
+/** Waits for each lock in turn. */
+export const waitForLocks = (ids: readonly bigint[]): string =>
+  `SELECT pg_advisory_xact_lock(id)::text FROM unnest('{${ids.join()}}'::bigint[]) AS id`;
+
+/**
+ * Gives 1 if process `pid` waits for a lock, and nothing waits for its transaction to end. CREATE
+ * INDEX CONCURRENTLY does, and as guarded work that is a deadlock which the server cannot see.
+ */
+export const mayKeepWaiting = (pid: number): string =>
+  `WITH waits AS (SELECT * FROM pg_locks WHERE NOT granted)
+  SELECT count(*)::int FROM waits AS ours WHERE pid = ${pid} AND locktype = 'advisory'
+    AND NOT EXISTS (SELECT FROM waits WHERE virtualxid = ours.virtualtransaction)`;
+
+/**
+ * Gives a new transaction id. After a crash, the server reuses ids that did not reach its log, and
+ * a commit waits for the log only if something was written: hence the empty message.
+ */
+export const NEXT_TOKEN = `SELECT txid_current()::text AS token,
+  set_config('synchronous_commit', 'on', true),
+  pg_logical_emit_message(true, 'onelane', ''::text)::text`;
+
+/**
+ * Gives the milliseconds since the server started. Recovery from one process's crash keeps the start
+ * time, and shows as a reset of the statistics.
+ */
+export const UPTIME = `SELECT (1000 * extract(epoch FROM clock_timestamp() -
+  greatest(pg_postmaster_start_time(), pg_stat_get_bgwriter_stat_reset_time())))::text`;
