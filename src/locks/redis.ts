@@ -1,26 +1,25 @@
 /**
- * A lock across processes and servers, on Redis. Needs `redis-semaphore` and `ioredis`.
+ * A lock across processes and servers, on Redis or Valkey.
  *
  * @module
  */
 
-import { Mutex } from "redis-semaphore";
-import { acquireLease, type Claim, readLockOptions } from "./lease.ts";
-import { checkLockName, lockName } from "./lock_name.ts";
-import { check } from "../internal/call/options.ts";
 import type { Lock } from "../internal/call/lock.ts";
+import { BOOLEAN } from "../internal/call/options.ts";
+import { readLockOptions } from "./lease.ts";
+import { checkLockName } from "./lock_name.ts";
+import { askOnce, type Settings, waitForTurn } from "./redis/acquire.ts";
+import { driverFor } from "./redis/clients.ts";
+import type {
+  BunRedisClient,
+  NodeRedisClient,
+  RedisClient,
+  SendRedisCommand,
+} from "./redis/clients.ts";
+import { fenceAll } from "./redis/fence_all.ts";
+import { Inbox } from "./redis/inbox.ts";
 
-/** The part of an ioredis client that the lock uses. */
-export interface RedisClient {
-  /** The `GET` command. */
-  get(key: string): Promise<string | null>;
-  /** The `SET` command. */
-  set(...args: never[]): unknown;
-  /** The `EVAL` command. */
-  eval(...args: never[]): unknown;
-  /** The `EVALSHA` command. */
-  evalsha(...args: never[]): unknown;
-}
+export type { BunRedisClient, NodeRedisClient, RedisClient, SendRedisCommand };
 
 /** Options for {@linkcode redisLock}. */
 export interface RedisLockOptions {
@@ -32,39 +31,29 @@ export interface RedisLockOptions {
    */
   lease?: number | undefined;
   /**
-   * The average milliseconds between tries while another process has the lock.
+   * The average milliseconds between tries while another process has the lock. With `fair`, tries
+   * are at most 200 ms apart, and a wake-up usually comes first.
    *
    * @default {20}
    */
   pollInterval?: number | undefined;
+  /**
+   * Whether processes get the lock in the order in which they asked. Without this they only poll,
+   * and no second connection is opened for wake-ups.
+   *
+   * @default {true}
+   */
+  fair?: boolean | undefined;
+  /**
+   * Whether each hold has a token for `fencingToken`. It is the server's time in microseconds.
+   *
+   * @default {false}
+   */
+  fencing?: boolean | undefined;
 }
 
-function createClaim(client: RedisClient, key: string, lease: number): Claim {
-  const identifier = crypto.randomUUID();
-  // Only the library's single steps are used. Its own wait gives up after 10 s, and its own renewal
-  // throws from a timer and does not notice a lease running out while the server is away.
-  const mutex = (state?: { acquiredExternally: true }): Mutex =>
-    new Mutex(client as never, key, {
-      identifier,
-      lockTimeout: lease,
-      refreshInterval: 0,
-      acquireTimeout: Infinity,
-      acquireAttemptsLimit: 1,
-      retryInterval: 0,
-      ...state,
-    });
-  const held = (): Mutex => mutex({ acquiredExternally: true });
-  return {
-    take: () => mutex().tryAcquire(),
-    renew: () => held().tryAcquire(),
-    async release() {
-      const [owner] = await Promise.all([client.get(`mutex:${key}`), held().release()]);
-      return owner === identifier;
-    },
-    // Commands keep their order, so this also undoes a `SET` that is still on its way.
-    discard: () => void held().release().catch(() => {}),
-  };
-}
+/** All locks on one client share its connection for wake-ups. */
+const inboxes = new WeakMap<object, Inbox>();
 
 /**
  * A lock on a Redis key, with a lease that is renewed while the task runs.
@@ -86,23 +75,38 @@ function createClaim(client: RedisClient, key: string, lease: number): Claim {
  * await redis.quit();
  * ```
  *
- * @param client An ioredis client. It can be shared with other work that does not block it.
+ * @param client A node-redis, ioredis, iovalkey or Bun client, or a function that sends one
+ * command. It can be shared with other work that does not block it.
  * @param name Lanes with the same name, and the same key if they have one, exclude each other.
- * @param options The lease and the polling interval.
+ * @param options The lease, the polling interval, fair turns and fencing.
  * @returns A value for the `lock` option.
  */
-export function redisLock(client: RedisClient, name: string, options?: RedisLockOptions): Lock {
-  check("create lock", "client", client, [
-    "object",
-    "an ioredis client",
-    (given: RedisClient) => typeof given.evalsha === "function",
-  ]);
+export function redisLock(
+  client: RedisClient | NodeRedisClient | BunRedisClient | SendRedisCommand,
+  name: string,
+  options?: RedisLockOptions,
+): Lock {
+  const driver = driverFor(client);
   checkLockName(name);
-  const timing = readLockOptions("redisLock", options);
-  return {
-    acquire(request) {
-      const key = lockName(name, request.key);
-      return acquireLease(timing, request, () => createClaim(client, key, timing.lease));
+  const { lease, pollInterval, fair = true, fencing = false } = readLockOptions(
+    "redisLock",
+    options,
+    {
+      fair: BOOLEAN,
+      fencing: BOOLEAN,
+    },
+  );
+  const inbox = inboxes.get(client) ?? new Inbox(driver);
+  inboxes.set(client, inbox);
+  const settings: Settings = { driver, inbox, name, lease, pollInterval, fair, fencing };
+  const lock: Lock = {
+    acquire: async (request) => (await waitForTurn(settings, request)).hold,
+    tryAcquire: async (request) => (await askOnce(settings, request))?.hold,
+    async acquireOrJoin(request) {
+      const answer = await waitForTurn(settings, request, request);
+      return "hold" in answer ? answer.hold : answer;
     },
   };
+  if (fencing) lock.acquireAll = (keys, request) => fenceAll(settings, keys, request);
+  return lock;
 }

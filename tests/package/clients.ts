@@ -1,12 +1,18 @@
 // The real clients fit the lock back ends' and `instrument`'s types, and a permit fits `using`.
 import { metrics, trace } from "@opentelemetry/api";
-import { Redis } from "ioredis";
+import { Cluster, Redis } from "ioredis";
+import { Redis as Valkey } from "iovalkey";
 import { Lane, Monitor } from "onelane";
 import { instrument } from "onelane/otel";
 import { postgresLock } from "onelane/postgres";
 import { redisLock } from "onelane/redis";
 import pg from "pg";
+import { createClient, createCluster } from "redis";
 
 instrument(new Monitor(), { meter: metrics.getMeter("a"), tracer: trace.getTracer("a") });
 new Lane({ lock: postgresLock(new pg.Pool(), "a") });
+for (const client of [new Cluster([]), new Valkey()]) redisLock(client, "a");
+redisLock(createClient(), "a", { fair: false, fencing: true });
+redisLock(createCluster({ rootNodes: [] }), "a");
+redisLock((args: string[]) => createClient().sendCommand(args), "a");
 using _permit = await new Lane({ lock: redisLock(new Redis(), "a") }).acquire();

@@ -1,0 +1,130 @@
+// The ways to ask for one key: once, for as long as it takes, or until another run's result comes.
+
+import type { JoinRequest, LockHold, LockRequest, SharedResult } from "../../internal/call/lock.ts";
+import { keepLease, within } from "../lease.ts";
+import { lockName } from "../lock_name.ts";
+import { readResult, writeResult } from "../shared_result.ts";
+import { Alarm } from "./alarm.ts";
+import { RedisClaim, type Wish } from "./claim.ts";
+import type { Driver } from "./clients.ts";
+import type { Inbox } from "./inbox.ts";
+
+export interface Settings {
+  driver: Driver;
+  inbox: Inbox;
+  name: string;
+  lease: number;
+  pollInterval: number;
+  fair: boolean;
+  fencing: boolean;
+}
+
+/** A key that is held and being renewed. */
+export interface Grant {
+  claim: RedisClaim;
+  hold: LockHold;
+}
+
+/**
+ * A waiter in line looks at least this often, in milliseconds. That keeps its place, and together
+ * with a place's lifetime it is the longest that a dead waiter delays the next.
+ */
+const HEARTBEAT = 200;
+
+function createClaim({ driver, name, lease }: Settings, { key }: LockRequest): RedisClaim {
+  return new RedisClaim(driver, lockName(name, key), lease);
+}
+
+/** The fencing token is `grantedAt`, the server's time in the very step that granted the lock. */
+async function keep(
+  { name, lease, fencing }: Settings,
+  request: LockRequest & Partial<JoinRequest>,
+  claim: RedisClaim,
+  askedAt: number,
+  grantedAt: string,
+): Promise<Grant> {
+  const { shareAs } = request;
+  const steps = {
+    renew: async () => await claim.renew() !== undefined,
+    release: (result?: SharedResult) =>
+      claim.release(shareAs && writeResult(name, shareAs, result)),
+    discard: () => claim.discard(),
+  };
+  // A broken connection alone loses nothing.
+  const neverBroken = new Promise(() => {});
+  const hold = await keepLease(steps, lease, askedAt, neverBroken, request);
+  return { claim, hold: fencing ? { ...hold, fencingToken: BigInt(grantedAt) } : hold };
+}
+
+export async function askOnce(
+  settings: Settings,
+  request: LockRequest,
+): Promise<Grant | undefined> {
+  const claim = createClaim(settings, request);
+  const askedAt = performance.now();
+  try {
+    const look = claim.look(settings.fair ? "once" : "any", "run", "");
+    const { word, detail } = await within(settings.lease, look);
+    return word === "held" ? await keep(settings, request, claim, askedAt, detail) : undefined;
+  } catch (error) {
+    claim.discard();
+    throw error;
+  }
+}
+
+function timeToNextLook({ lease, pollInterval, fair }: Settings, wish: Wish): number {
+  // Jitter keeps contenders from polling in step.
+  const interval = pollInterval * (0.5 + Math.random());
+  return Math.min(interval, fair ? HEARTBEAT : Infinity, wish === "join" ? lease / 3 : Infinity);
+}
+
+export function waitForTurn(settings: Settings, request: LockRequest): Promise<Grant>;
+export function waitForTurn(
+  settings: Settings,
+  request: LockRequest,
+  join: JoinRequest,
+): Promise<Grant | SharedResult>;
+export async function waitForTurn(
+  settings: Settings,
+  request: LockRequest,
+  join?: JoinRequest,
+): Promise<Grant | SharedResult> {
+  const { inbox, name, lease, fair } = settings;
+  const { signal } = request;
+  signal.throwIfAborted();
+  const claim = createClaim(settings, request);
+  const alarm = new Alarm();
+  let wish: Wish = join ? "join" : "run";
+  inbox.add(claim.id, alarm.ring);
+  signal.addEventListener("abort", alarm.ring);
+  join?.onJoin(alarm.ring);
+  try {
+    for (;;) {
+      const confirmCallers = join?.beginLook();
+      const askedAt = performance.now();
+      const look = claim.look(fair ? "line" : "any", wish, inbox.channel);
+      const { word, detail } = await within(lease, look);
+      if (word === "held") return await keep(settings, request, claim, askedAt, detail);
+      if (word === "result") {
+        const result = readResult(name, join!.shareAs, detail);
+        if (result) {
+          claim.discard();
+          return result;
+        }
+        wish = "rerun";
+        continue;
+      }
+      // With "ending", the run is over and its result is on the way, so newer callers are too late.
+      if (word === "wait") confirmCallers?.();
+      if (fair && !signal.aborted) inbox.open();
+      await alarm.sleep(timeToNextLook(settings, wish));
+      signal.throwIfAborted();
+    }
+  } catch (error) {
+    claim.discard();
+    throw error;
+  } finally {
+    signal.removeEventListener("abort", alarm.ring);
+    inbox.remove(claim.id);
+  }
+}

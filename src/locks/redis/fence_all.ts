@@ -1,0 +1,48 @@
+// Several keys under one fencing token.
+//
+// The largest of the keys' own tokens outranks every earlier hold. It must also be below every later
+// one, so each key has to be seen still held once its server's clock has reached the token. That
+// rules out a key that lapsed during the wait for another, and Cluster nodes whose clocks differ.
+
+import type { LockHold, LockKey, LockRequest } from "../../internal/call/lock.ts";
+import { pause, within } from "../lease.ts";
+import { type Grant, type Settings, waitForTurn } from "./acquire.ts";
+
+async function holdUntil(
+  token: bigint,
+  { claim }: Grant,
+  lease: number,
+  signal: AbortSignal,
+): Promise<void> {
+  for (;;) {
+    const time = await within(lease, claim.renew());
+    if (time === undefined) throw new Error("A key was lost during the wait for another");
+    if (time >= token) return;
+    const msBehind = Number(token - time) / 1000;
+    if (msBehind > lease) throw new Error("The servers' clocks differ by more than a lease");
+    await pause(Math.ceil(msBehind), signal);
+  }
+}
+
+export async function fenceAll(
+  settings: Settings,
+  keys: readonly LockKey[],
+  request: LockRequest,
+): Promise<LockHold> {
+  const grants: Grant[] = [];
+  async function release(): Promise<void> {
+    await Promise.all(grants.map(({ hold }) => hold.release()));
+  }
+  try {
+    for (const key of keys) grants.push(await waitForTurn(settings, { ...request, key }));
+    const tokens = grants.map(({ hold }) => hold.fencingToken!);
+    const token = tokens.reduce((largest, next) => next > largest ? next : largest);
+    await Promise.all(
+      grants.map((grant) => holdUntil(token, grant, settings.lease, request.signal)),
+    );
+    return { release, fencingToken: token };
+  } catch (error) {
+    await release();
+    throw error;
+  }
+}

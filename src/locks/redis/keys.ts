@@ -1,0 +1,27 @@
+// The keys of one lock. A script may only use keys of one Cluster slot, and the lock key has a
+// stored format without a hash tag.
+//
+// A slot is a CRC-16, which stays the same if part of the text is swapped for another of the same
+// length and CRC-16. So each side key is the lock key with such a twin in place of "onelane". That
+// holds after any `keyPrefix`, and wherever braces fall.
+
+const STEM = "onelane";
+const TWINS = {
+  line: "lin010L",
+  seen: "see0MQ7",
+  joiners: "joi0Q3f",
+  owed: "owe0JXn",
+  result: "res0JzB",
+  receipts: "rec1X8c",
+};
+
+export interface Keys {
+  /** In the order in which the script names them. */
+  all: string[];
+  result: string;
+}
+
+export function keysOf(fullName: string): Keys {
+  const keyWith = (stem: string): string => `mutex:${stem}${fullName.slice(STEM.length)}`;
+  return { all: [STEM, ...Object.values(TWINS)].map(keyWith), result: keyWith(TWINS.result) };
+}
