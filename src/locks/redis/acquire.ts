@@ -31,6 +31,9 @@ export interface Grant {
  */
 const HEARTBEAT = 200;
 
+/** Milliseconds for which cleaning up may hold back a result that has arrived. */
+const LEAVE_TIMEOUT = 1000;
+
 function createClaim({ driver, name, lease }: Settings, { key }: LockRequest): RedisClaim {
   return new RedisClaim(driver, lockName(name, key), lease);
 }
@@ -108,7 +111,8 @@ export async function waitForTurn(
       if (word === "result") {
         const result = readResult(name, join!.shareAs, detail);
         if (result) {
-          claim.discard();
+          // The caller may close the client next, and the result would stay on the server.
+          await within(LEAVE_TIMEOUT, claim.leave()).catch(() => {});
           return result;
         }
         wish = "rerun";

@@ -53,10 +53,15 @@ export class RedisClaim {
     return word !== "gone";
   }
 
-  /** Removes every trace of the claim, without waiting. */
+  /** Removes every trace of the claim. */
+  async leave(): Promise<void> {
+    await resending(() => this.#send("leave"), () => true);
+  }
+
+  /** Leaves without waiting, when the state on the server is in doubt. */
   discard(): void {
     this.#isDiscarded = true;
-    const leave = (): Promise<void> => this.#leave().then(ignore, ignore);
+    const leave = (): Promise<void> => this.leave().catch(ignore);
     leave();
     // A look that is still on its way may arrive second.
     this.#lastLook?.then(leave, leave);
@@ -70,11 +75,7 @@ export class RedisClaim {
     const store = (): Promise<unknown> =>
       this.#driver.set(this.#keys.result, this.id + result, this.#lease);
     await this.#insist(store).catch(ignore);
-    await this.#leave();
-  }
-
-  #leave(): Promise<Reply> {
-    return resending(() => this.#send("leave"), () => true);
+    await this.leave();
   }
 
   #insist<T>(send: () => Promise<T>): Promise<T> {
