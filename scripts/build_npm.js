@@ -31,8 +31,6 @@ await build({
   package: { ...Object.fromEntries(FIELDS.map((field) => [field, npm[field]])), type: "module" },
   postBuild() {
     const manifest = JSON.parse(Deno.readTextFileSync("npm/package.json"));
-    // dnt makes the Redis engine a dependency, but it is an optional peer.
-    delete manifest.dependencies;
     writeManifest("npm/package.json", { ...manifest, ...entryFields(DNT_LAYOUT) });
     finishBuild("npm", DNT_LAYOUT);
     for (const name of ["README.md", "LICENSE", "docs"]) {

@@ -48,7 +48,7 @@ try {
   tsc("-p", "commonjs", "--module", "commonjs", "--esModuleInterop");
 
   install(
-    ...["ioredis", "pg", "redis-semaphore", "@types/pg", "@opentelemetry/api"].map((name) =>
+    ...["ioredis", "pg", "iovalkey", "redis", "@types/pg", "@opentelemetry/api"].map((name) =>
       `${name}@${devDependencies[name]}`
     ),
   );
