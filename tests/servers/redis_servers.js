@@ -1,0 +1,86 @@
+// A Redis Cluster on loopback: three primaries with a replica each, stopped by process id.
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, rmSync } from "node:fs";
+import { createServer } from "node:net";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { Redis } from "ioredis";
+
+const HOST = "127.0.0.1";
+const SLOT_RANGES = [[0, 5460], [5461, 10922], [10923, 16383]];
+
+/** Asks until the answer is truthy, for state that a server does not announce. */
+export async function until(ask, ms = 20_000) {
+  const deadline = performance.now() + ms;
+  while (!await ask()) {
+    if (performance.now() > deadline) throw new Error(`Never came true: ${ask}`);
+    await sleep(10);
+  }
+}
+
+async function freePorts(count) {
+  const servers = Array.from({ length: count }, () => createServer().listen(0, HOST));
+  await Promise.all(servers.map((server) => once(server, "listening")));
+  const ports = servers.map((server) => server.address().port);
+  await Promise.all(servers.map((server) => once(server.close(), "close")));
+  return ports;
+}
+
+function startNode(cwd, port, busPort) {
+  const settings = {
+    "bind": HOST,
+    port,
+    "save": "",
+    "dbfilename": `${port}.rdb`,
+    "repl-diskless-sync-delay": 0,
+    "cluster-enabled": "yes",
+    "cluster-port": busPort,
+    "cluster-config-file": `${port}.conf`,
+  };
+  const args = Object.entries(settings).flatMap(([name, value]) => [`--${name}`, value]);
+  const child = spawn("redis-server", args, { cwd, stdio: "ignore" });
+  const admin = new Redis({ host: HOST, port, retryStrategy: () => 50, maxRetriesPerRequest: 200 });
+  return { port, busPort, child, exited: once(child, "close"), admin: admin.on("error", () => {}) };
+}
+
+async function form(nodes) {
+  for (const [i, range] of SLOT_RANGES.entries()) {
+    await nodes[i].admin.cluster("ADDSLOTSRANGE", ...range);
+  }
+  const ids = await Promise.all(nodes.map(({ admin }) => admin.cluster("MYID")));
+  for (const [i, { admin }] of nodes.entries()) {
+    for (const { port, busPort } of nodes.slice(0, i)) {
+      await admin.cluster("MEET", HOST, port, busPort);
+    }
+  }
+  for (const [i, { admin }] of nodes.slice(SLOT_RANGES.length).entries()) {
+    await until(() => admin.cluster("REPLICATE", ids[i]).catch(() => false));
+    await until(async () => /master_link_status:up/.test(await admin.info("replication")));
+  }
+  // A replica is listed only once it has been sent something.
+  for (const { admin } of nodes.slice(0, SLOT_RANGES.length)) {
+    await until(async () => /cluster_state:ok/.test(await admin.cluster("INFO")));
+    await admin.flushall();
+  }
+  await until(async () => (await nodes[0].admin.cluster("SLOTS")).every((slot) => slot[3]));
+}
+
+export async function startCluster() {
+  const cwd = mkdtempSync(join(tmpdir(), "onelane-cluster-"));
+  const ports = await freePorts(12);
+  const nodes = ports.slice(6).map((port, i) => startNode(cwd, port, ports[i]));
+  async function remove() {
+    for (const { admin, child } of nodes) {
+      admin.disconnect();
+      child.kill("SIGKILL");
+    }
+    await Promise.all(nodes.map(({ exited }) => exited));
+    rmSync(cwd, { recursive: true });
+  }
+  await form(nodes).catch((error) => remove().then(() => Promise.reject(error)));
+  const primaries = nodes.slice(0, SLOT_RANGES.length).map(({ admin }) => admin);
+  const keys = async () => (await Promise.all(primaries.map((admin) => admin.keys("*")))).flat();
+  return { port: nodes[0].port, keys, remove };
+}
