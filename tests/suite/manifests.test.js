@@ -6,10 +6,14 @@ import { entryFields, TSC_LAYOUT } from "../../scripts/npm_package.js";
 const ROOT = new URL("../../", import.meta.url);
 const text = (name) => readFileSync(new URL(name, ROOT), "utf8");
 const read = (name) => JSON.parse(text(name));
+/** `npm run bench:locks` takes its packages from package.json. */
+const NODE_ONLY = /^bench\/lock/;
 const sourcesIn = (folder) =>
   readdirSync(new URL(folder, ROOT), { recursive: true })
     .filter((name) => /\.[jt]s$/.test(name))
-    .map((name) => text(`${folder}/${name}`));
+    .map((name) => `${folder}/${name}`)
+    .filter((path) => !NODE_ONLY.test(path))
+    .map(text);
 
 const jsr = read("deno.json");
 const npm = read("package.json");
