@@ -25,3 +25,6 @@ export const POSTGRES_CLIENTS = {
   "Bun.SQL": ({ port, max = 10, user = "postgres" }) =>
     fromSql(new Bun.SQL({ hostname: host, port, username: user, database: "postgres", max })),
 };
+
+export const FENCED_WRITE = "UPDATE report SET body = $1, token = $2 " +
+  "WHERE id = 1 AND token <= $2 RETURNING id";

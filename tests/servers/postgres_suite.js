@@ -1,0 +1,19 @@
+// Runs the cases on the clients that belong to this runtime.
+import { after, before, describe, it } from "node:test";
+import { CASES, runCase } from "./postgres_cases.js";
+import { startPooledPostgres, startPostgres } from "./servers.js";
+
+describe("postgresLock on each client", () => {
+  const servers = {};
+  before(async () => {
+    servers.server = await startPostgres();
+    servers.pooler = await startPooledPostgres();
+  });
+  after(() => Promise.all(Object.values(servers).map((server) => server.remove())));
+
+  for (const client of globalThis.Bun ? ["Bun.SQL"] : ["pg", "postgres"]) {
+    for (const [name, body] of Object.entries(CASES)) {
+      it(`${client}: ${name}`, { timeout: 30_000 }, () => runCase(body, client, servers));
+    }
+  }
+});
