@@ -29,6 +29,7 @@ async function withContenders(count, args, body) {
     for (const child of children) {
       let last;
       child.on("message", (message) => last = message);
+      child.once("message", (message) => child.firstMessage = message);
       child.result = once(child, "close").then(([code]) => [last, code]);
     }
     await Promise.all(
@@ -108,6 +109,37 @@ for (const backEnd of Object.keys(BACK_ENDS)) {
     });
   });
 }
+
+describe("100 overlapping callers in four processes, with shareAs on Redis", () => {
+  const allGot = (run, processes) => Array(processes).fill([Array(25).fill({ run }), 0]);
+
+  function finish(children) {
+    children.forEach((child) => child.send("finish"));
+    return Promise.all(children.map((child) => child.result));
+  }
+
+  it("cause one run, and all get its result", () =>
+    withServer(
+      "Redis",
+      ({ server, read }) =>
+        withContenders(4, ["Redis", server.port, "share", 10_000], async (...children) => {
+          assertEquals(await finish(children), allGot(1, 4));
+          assertEquals(await read(), 1);
+        }),
+    ));
+
+  it("cause one more run if the first one's process is killed", () =>
+    withServer(
+      "Redis",
+      ({ server, read }) =>
+        withContenders(4, ["Redis", server.port, "share", 2 * LEASE], async (...children) => {
+          const runner = children.find((child) => child.firstMessage === "running");
+          runner.kill("SIGKILL");
+          assertEquals(await finish(children.filter((child) => child !== runner)), allGot(2, 3));
+          assertEquals(await read(), 2);
+        }),
+    ));
+});
 
 /** Calls `look` while each vector's lock is held. */
 async function eachVector(createLock, look) {
