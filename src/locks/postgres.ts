@@ -99,7 +99,15 @@ export function postgresLock(
   }
   const quota = quotaOf(pool, connections.size);
   const lock = new AdvisoryLock({ ...settings, pool: connections, quota });
-  const idOf = (key: LockKey | undefined): Promise<bigint> => lockId(lockName(name, key));
+  let idWithoutKey: bigint | undefined;
+
+  async function idOf(key: LockKey | undefined): Promise<bigint> {
+    if (key !== undefined) return lockId(lockName(name, key));
+    // Hashing takes a trip to another thread, which is worth saving.
+    idWithoutKey ??= await lockId(lockName(name, undefined));
+    return idWithoutKey;
+  }
+
   return {
     acquire: async (request) => lock.acquire([await idOf(request.key)], request),
     tryAcquire: async (request) => lock.tryAcquire([await idOf(request.key)], request),

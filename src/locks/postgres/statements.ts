@@ -31,7 +31,7 @@ export const beginWaiting = (lease: number): string =>
 
 /** Waits for each lock in turn. */
 export const waitForLocks = (ids: readonly bigint[]): string =>
-  `SELECT pg_advisory_xact_lock(id)::text FROM unnest('{${ids.join()}}'::bigint[]) AS id`;
+  ids.map((id) => `SELECT pg_advisory_xact_lock('${id}'::bigint)::text`).join(";");
 
 /**
  * Gives 1 if process `pid` waits for a lock, and nothing waits for its transaction to end. CREATE
