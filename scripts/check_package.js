@@ -48,9 +48,9 @@ try {
   tsc("-p", "commonjs", "--module", "commonjs", "--esModuleInterop");
 
   install(
-    ...["ioredis", "pg", "iovalkey", "redis", "@types/pg", "@opentelemetry/api"].map((name) =>
-      `${name}@${devDependencies[name]}`
-    ),
+    ...["ioredis", "pg", "postgres", "iovalkey", "redis", "@types/pg", "@opentelemetry/api"].map((
+      name,
+    ) => `${name}@${devDependencies[name]}`),
   );
   tsc("--noEmit", "--strict", "--skipLibCheck", "--module", "nodenext", "clients.ts");
   for (const runtime of [NODE, NODE_24, BUN]) consume(runtime, [], "one");

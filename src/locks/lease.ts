@@ -1,4 +1,4 @@
-// What the server locks have in common: polling for a lease, renewing it, and knowing its end.
+// What the server locks have in common: their options, renewing a lease, and knowing its end.
 
 import type { LockHold, LockRequest, SharedResult } from "../internal/call/lock.ts";
 import { deferred } from "../internal/host/deferred.ts";
@@ -12,9 +12,8 @@ export interface Timing {
   pollInterval: number;
 }
 
-/** One try for a lease. The methods resolve with whether the server counted it as ours. */
+/** A lease that was granted. The methods resolve with whether the server counted it as ours. */
 export interface Claim {
-  take(): Promise<boolean>;
   renew(): Promise<boolean>;
   /** Rejects if it is unknown whether the lease was ours until now. */
   release(result?: SharedResult): Promise<boolean>;
@@ -58,37 +57,12 @@ export async function pause(ms: number, signal: AbortSignal): Promise<void> {
   await caller.promise().finally(stopTimer);
 }
 
-/** Polls with a new claim each time. `open` is given what to call if a connection breaks. */
-export async function acquireLease(
-  { lease, pollInterval }: Timing,
-  request: LockRequest,
-  open: (onBroken: (cause: unknown) => void) => Claim | Promise<Claim>,
-): Promise<LockHold> {
-  const { signal } = request;
-  for (;;) {
-    signal.throwIfAborted();
-    const broken = deferred();
-    const claim = await open(broken.resolve);
-    const askedAt = performance.now();
-    try {
-      if (await within(lease, claim.take())) {
-        return await keepLease(claim, lease, askedAt, broken.promise, request);
-      }
-    } catch (error) {
-      claim.discard();
-      throw error;
-    }
-    // Jitter keeps contenders from polling in step.
-    await pause(pollInterval * (0.5 + Math.random()), signal);
-  }
-}
-
 /**
  * Renews `claim` until it is released or lost. A lease is counted from when it was asked for, so
  * this process gives it up no later than the server does.
  */
 export async function keepLease(
-  claim: Omit<Claim, "take">,
+  claim: Claim,
   lease: number,
   askedAt: number,
   broken: Promise<unknown>,

@@ -7,10 +7,12 @@ import { instrument } from "onelane/otel";
 import { postgresLock } from "onelane/postgres";
 import { redisLock } from "onelane/redis";
 import pg from "pg";
+import postgres from "postgres";
 import { createClient, createCluster } from "redis";
 
 instrument(new Monitor(), { meter: metrics.getMeter("a"), tracer: trace.getTracer("a") });
 new Lane({ lock: postgresLock(new pg.Pool(), "a") });
+postgresLock(postgres(), "a", { fair: true, fencing: true });
 for (const client of [new Cluster([]), new Valkey()]) redisLock(client, "a");
 redisLock(createClient(), "a", { fair: false, fencing: true });
 redisLock(createCluster({ rootNodes: [] }), "a");

@@ -11,7 +11,7 @@ import {
   WaitTimeoutError,
   withSignal,
 } from "../../mod.ts";
-import { acquireLease } from "../../src/locks/lease.ts";
+import { keepLease } from "../../src/locks/lease.ts";
 import { lockName } from "../../src/locks/lock_name.ts";
 import { deferred, flush, manual, track, withFakeTime } from "../support/control.js";
 import { LOCK_VECTORS } from "../support/lock_vectors.js";
@@ -158,7 +158,6 @@ describe("a lease", () => {
     const log = [];
     const yes = () => Promise.resolve(true);
     const claim = {
-      take: yes,
       renew: yes,
       release: yes,
       discard: () => log.push("discard"),
@@ -168,7 +167,10 @@ describe("a lease", () => {
       signal: new AbortController().signal,
       onLost: (cause) => log.push(cause.message),
     };
-    return { log, ...await acquireLease({ lease: 90_000, pollInterval: 1 }, request, () => claim) };
+    return {
+      log,
+      ...await keepLease(claim, 90_000, performance.now(), deferred().promise, request),
+    };
   }
   async function advance(time, seconds) {
     while (seconds--) time.tick(1000), await flush();
