@@ -26,10 +26,14 @@ function connectRedis(port) {
 }
 
 function connectPostgres(port, max = 10) {
-  const client = new pg.Pool({ host: "127.0.0.1", port, user: "postgres", max }).on(
-    "error",
-    ignore,
-  );
+  const client = new pg.Pool({
+    host: "127.0.0.1",
+    port,
+    user: "postgres",
+    max,
+    // Without this, a connection that goes silent in its handshake stays in the pool for good.
+    connectionTimeoutMillis: 10_000,
+  }).on("error", ignore);
   return {
     client,
     createLock: (name, options) => postgresLock(client, name, options),
