@@ -5,17 +5,11 @@ import { dirname } from "node:path";
 import { runFaults } from "./faults/run.js";
 import { TARGETS } from "./faults/targets.js";
 
-/** A partition just after a poll's BEGIN leaves a transaction open. It holds no lock. */
-const isBareTransaction = ({ rule, detail }) =>
-  rule === "leftover" &&
-  detail.endsWith('"idle in transaction","query":"BEGIN ISOLATION LEVEL READ COMMITTED"}');
-
 describe("a short fault run", () => {
   for (const [name, { sharesResults }] of Object.entries(TARGETS)) {
     it(`finds nothing wrong on ${name}`, async () => {
       const { problems, summary, path } = await runFaults(name, { seconds: 8, seed: 3 });
-      const failures = problems.filter((problem) => !isBareTransaction(problem));
-      assertEquals(failures, [], `${JSON.stringify(failures)}\nThe history is in ${path}`);
+      assertEquals(problems, [], `${JSON.stringify(problems)}\nThe history is in ${path}`);
       assert(summary.fenced > 0, "no run had a token");
       assertEquals(summary.shared > 0, !!sharesResults);
     });

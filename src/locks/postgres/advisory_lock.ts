@@ -5,7 +5,7 @@ import { pause, type Timing } from "../lease.ts";
 import { type Pool, queryOnce } from "./pool.ts";
 import { type Quota, Seat } from "./quota.ts";
 import { takeInQueue } from "./server_queue.ts";
-import { BEGIN, HEARTBEAT, NEXT_TOKEN, tryLock } from "./statements.ts";
+import { begin, HEARTBEAT, NEXT_TOKEN, tryLock } from "./statements.ts";
 import { Transaction } from "./transaction.ts";
 
 export interface Settings extends Timing {
@@ -83,9 +83,9 @@ export class AdvisoryLock {
     signal: AbortSignal,
   ): Promise<boolean> {
     const { lease, pollInterval } = this.#settings;
-    await transaction.begin(BEGIN);
+    await transaction.begin(begin(lease));
     for (const [index, id] of ids.entries()) {
-      while (Number(await transaction.ask(tryLock(id, lease))) !== 1) {
+      while (Number(await transaction.ask(tryLock(id))) !== 1) {
         if (index === 0 || !seat?.isGranted) {
           await transaction.rollBack();
           return false;

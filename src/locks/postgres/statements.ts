@@ -4,14 +4,17 @@
 // them leaves the server holding the lock in mid-statement, where no idle timeout applies. It would
 // also leave a snapshot open, which delays vacuum.
 
-export const BEGIN = "BEGIN ISOLATION LEVEL READ COMMITTED";
 export const HEARTBEAT = "SELECT 1";
 export const ROLLBACK = "ROLLBACK";
 
-/** Gives 1 if the lock was free. The lease starts in the same statement. */
-export const tryLock = (id: bigint, lease: number): string =>
-  `SELECT pg_try_advisory_xact_lock('${id}'::bigint)::int AS taken,
-    set_config('idle_in_transaction_session_timeout', '${lease}', true)`;
+/** The lease starts with the transaction, so that a partition leaves none open for good. */
+export const begin = (lease: number): string =>
+  `BEGIN ISOLATION LEVEL READ COMMITTED;
+  SET LOCAL idle_in_transaction_session_timeout = ${lease}`;
+
+/** Gives 1 if the lock was free. */
+export const tryLock = (id: bigint): string =>
+  `SELECT pg_try_advisory_xact_lock('${id}'::bigint)::int AS taken`;
 
 /**
  * Begins a transaction that may wait without limit, and gives its process id. The connection check
@@ -19,8 +22,7 @@ export const tryLock = (id: bigint, lease: number): string =>
  * or on Windows) notice that at the waiter's turn.
  */
 export const beginWaiting = (lease: number): string =>
-  `${BEGIN};
-  SET LOCAL idle_in_transaction_session_timeout = ${lease};
+  `${begin(lease)};
   SET LOCAL statement_timeout = 0;
   SET LOCAL lock_timeout = 0;
   DO 'BEGIN
