@@ -1,5 +1,5 @@
 // Times the cases on Node or Bun, and prints each one's nanoseconds per call as JSON.
-import { CASES } from "./cases.js";
+import { CASES, warmUp } from "./cases.js";
 
 /** The mean over as many batches as fit in `ms`, so that garbage collection counts. */
 async function time({ prepare, calls }, ms) {
@@ -13,9 +13,10 @@ async function time({ prepare, calls }, ms) {
   return spent * 1e6 / batches / calls;
 }
 
+await warmUp();
 const results = [];
 for (const each of CASES) {
-  await time(each, 100);
-  results.push(await time(each, 400));
+  await time(each, 80);
+  results.push(await time(each, 320));
 }
 console.log(JSON.stringify(results));

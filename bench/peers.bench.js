@@ -1,7 +1,9 @@
-import { CASES } from "./cases.js";
+import { CASES, warmUp } from "./cases.js";
 
-for (const { suite, group, name, prepare } of CASES) {
-  Deno.bench({ group: `${suite}: ${group}`, name, baseline: name === "onelane" }, async (timer) => {
+await warmUp();
+
+for (const { group, name, prepare } of CASES) {
+  Deno.bench({ group, name, baseline: name === "onelane" }, async (timer) => {
     const batch = prepare();
     timer.start();
     await batch();

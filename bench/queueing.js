@@ -1,11 +1,12 @@
 // Queueing and coalescing: each library as a function that runs tasks one at a time.
 import { newQueue } from "@henrygd/queue";
+import AsyncLock from "async-lock";
 import { Mutex } from "async-mutex";
 import fastq from "fastq";
 import pDebounce from "p-debounce";
 import pLimit from "p-limit";
 import PQueue from "p-queue";
-import { coalesce, Lane } from "../mod.ts";
+import { coalesce, KeyedLane, Lane } from "../mod.ts";
 
 const CALLS = 1000;
 const ignore = () => {};
@@ -24,44 +25,56 @@ export const QUEUES = {
   },
 };
 
+const { signal } = new AbortController();
+const QUEUES_WITH_SIGNAL = {
+  "onelane": (lane = new Lane()) => (task) => lane.run(task, { signal }),
+  "p-queue": (queue = new PQueue({ concurrency: 1 })) => (task) => queue.add(task, { signal }),
+};
+
+/** Two calls in a row have the same key, so of 8 in flight, half wait. */
+const KEYS = Array.from({ length: CALLS }, (_, i) => `account-${i >> 1}`);
+const KEYED_QUEUES = {
+  "onelane": (lanes = new KeyedLane()) => (task, i) => lanes.run(KEYS[i], task),
+  "async-lock": (lock = new AsyncLock()) => (task, i) => lock.acquire(KEYS[i], task),
+};
+
 const COALESCERS = {
   "onelane": coalesce,
   "p-debounce": (fn) => pDebounce.promise(fn, { after: true }),
 };
 
-async function oneByOne(call) {
-  for (let i = 0; i < CALLS; i++) await call();
-}
-
-async function allAtOnce(call) {
-  let last;
-  for (let i = 0; i < CALLS; i++) last = call();
-  await last;
-}
-
-/** `bind(task)` gives the call to repeat. `expected` guards against measuring the wrong thing. */
-function createCase(suite, group, name, bind, drive, expected) {
+/** `bind(task)` gives the call to repeat. `expectedRuns` guards against measuring the wrong thing. */
+function createCase(suite, name, inFlight, bind, expectedRuns) {
+  const load = `${inFlight.toLocaleString("en")} in flight`;
   let runs = 0;
   const call = bind(() => Promise.resolve(runs++));
-  const batch = async () => {
+  async function batch() {
     runs = 0;
-    await drive(call);
-    if (!expected(runs)) throw new Error(`${name} made ${runs} runs in "${group}"`);
-  };
-  return { suite, group, name, calls: CALLS, prepare: () => batch };
+    for (let i = 0; i < CALLS;) {
+      let last;
+      for (const end = i + inFlight; i < end; i++) last = call(i);
+      await last;
+    }
+    if (runs !== expectedRuns) throw new Error(`${name} made ${runs} runs with ${load}`);
+  }
+  return { suite, load, name, calls: CALLS, prepare: () => batch };
 }
 
-export const queueingCases = [
-  ...[["uncontended", oneByOne], ["backlog of 1,000", allAtOnce]].flatMap(([group, drive]) =>
-    Object.entries(QUEUES).map(([name, create]) => {
-      const bind = (task, submit = create()) => () => submit(task);
-      return createCase("queueing", group, name, bind, drive, (runs) => runs === CALLS);
+const queueCases = (suite, queues, loads) =>
+  loads.flatMap((inFlight) =>
+    Object.entries(queues).map(([name, create]) => {
+      const bind = (task, submit = create()) => (i) => submit(task, i);
+      return createCase(suite, name, inFlight, bind, CALLS);
     })
-  ),
-  ...[["one call at a time", oneByOne, CALLS], ["burst of 1,000", allAtOnce, 2]].flatMap(
-    ([group, drive, expected]) =>
-      Object.entries(COALESCERS).map(([name, wrap]) =>
-        createCase("coalescing", group, name, wrap, drive, (runs) => runs === expected)
-      ),
+  );
+
+export const queueingCases = [
+  ...queueCases("Lane", QUEUES, [1, CALLS]),
+  ...queueCases("Lane with a signal", QUEUES_WITH_SIGNAL, [1, 8]),
+  ...queueCases("KeyedLane", KEYED_QUEUES, [1, 8]),
+  ...[[1, CALLS], [CALLS, 2]].flatMap(([inFlight, expectedRuns]) =>
+    Object.entries(COALESCERS).map(([name, wrap]) =>
+      createCase("coalesce", name, inFlight, wrap, expectedRuns)
+    )
   ),
 ];
