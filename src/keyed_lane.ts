@@ -7,7 +7,7 @@ import { readCallConfig, readLaneConfig, readRunConfig } from "./internal/queue/
 import type { CallOptions, LaneOptions } from "./internal/queue/lane_options.ts";
 import type { Permit } from "./internal/queue/permit.ts";
 import { clear } from "./internal/queue/refusal.ts";
-import { runTask, takeTurn, type TryResult, tryRunTask } from "./internal/queue/submit.ts";
+import { runTask, type TryResult, tryRunTask } from "./internal/queue/submit.ts";
 
 /**
  * One lane for each key, gone when it is idle. Keys match as the arguments of `singleFlight` do,
@@ -61,7 +61,7 @@ export class KeyedLane<K = unknown> {
   run<T>(key: K, task: () => T, options?: CallOptions): Promise<Awaited<T>> {
     const lanes = unproxy(this).#lanes;
     const call = readRunConfig(lanes.config, task, options);
-    return lanes.enter(key, (lane) => runTask(lane, task, call)) as Promise<Awaited<T>>;
+    return lanes.enter(key, runTask, task, call) as Promise<Awaited<T>>;
   }
 
   /** Runs `task` in the lanes of all `keys` at once. It holds none of them while it waits. */
@@ -76,15 +76,14 @@ export class KeyedLane<K = unknown> {
   tryRun<T>(key: K, task: () => T, options?: CallOptions): Promise<TryResult<Awaited<T>>> {
     const lanes = unproxy(this).#lanes;
     const call = readRunConfig(lanes.config, task, options);
-    const result = lanes.enter(key, (lane) => tryRunTask(lane, task, call));
+    const result = lanes.enter(key, tryRunTask, task, call);
     return result as Promise<TryResult<Awaited<T>>>;
   }
 
   /** Waits for a slot in the lane of `key`. */
   acquire(key: K, options?: CallOptions): Promise<Permit> {
     const lanes = unproxy(this).#lanes;
-    const call = readCallConfig(lanes.config, options);
-    return lanes.enter(key, (lane) => takeTurn([lane], call)) as Promise<Permit>;
+    return lanes.enterAll([key], readCallConfig(lanes.config, options)) as Promise<Permit>;
   }
 
   /** Waits for a slot in the lanes of all `keys` at once, and gives one permit for them. */

@@ -10,6 +10,7 @@ import {
 } from "./internal/queue/lane_config.ts";
 import type { CallOptions, LaneOptions } from "./internal/queue/lane_options.ts";
 import type { Permit } from "./internal/queue/permit.ts";
+import { PlainRoute } from "./internal/queue/plain_call.ts";
 import { ReadyWaiters } from "./internal/queue/ready_waiters.ts";
 import { clear } from "./internal/queue/refusal.ts";
 import { Scheduler } from "./internal/queue/scheduler.ts";
@@ -49,6 +50,7 @@ export class Lane {
   protected static readonly onelaneBrand: string = "onelane.Lane";
   readonly #ready = new ReadyWaiters();
   readonly #scheduler: Scheduler;
+  readonly #plainRoute: PlainRoute;
 
   /** Creates an idle lane. */
   constructor(options?: LaneOptions) {
@@ -58,6 +60,7 @@ export class Lane {
       new Tally(),
       (scheduler) => this.#ready.notify(scheduler),
     );
+    this.#plainRoute = new PlainRoute(this.#scheduler);
   }
 
   /** Also accepts an instance from another copy of the library. */
@@ -93,22 +96,22 @@ export class Lane {
 
   /** Runs `task` when its turn comes, synchronously if nothing is in the way. */
   run<T>(task: () => T, options?: CallOptions): Promise<Awaited<T>> {
-    const scheduler = unproxy(this).#scheduler;
-    const call = readRunConfig(scheduler.config, task, options);
-    return runTask(scheduler, task, call) as Promise<Awaited<T>>;
+    const route = unproxy(this).#plainRoute;
+    const call = readRunConfig(route.lane.config, task, options);
+    return runTask(route, task, call) as Promise<Awaited<T>>;
   }
 
   /** Runs `task` unless it would have to wait. */
   tryRun<T>(task: () => T, options?: CallOptions): Promise<TryResult<Awaited<T>>> {
-    const scheduler = unproxy(this).#scheduler;
-    const call = readRunConfig(scheduler.config, task, options);
-    return tryRunTask(scheduler, task, call) as Promise<TryResult<Awaited<T>>>;
+    const route = unproxy(this).#plainRoute;
+    const call = readRunConfig(route.lane.config, task, options);
+    return tryRunTask(route, task, call) as Promise<TryResult<Awaited<T>>>;
   }
 
   /** Waits for a slot. Once the permit is given, only its release ends it. */
   acquire(options?: CallOptions): Promise<Permit> {
     const scheduler = unproxy(this).#scheduler;
-    return takeTurn([scheduler], readCallConfig(scheduler.config, options)) as Promise<Permit>;
+    return takeTurn(scheduler.alone, readCallConfig(scheduler.config, options)) as Promise<Permit>;
   }
 
   /** Takes a slot if one is free now. Throws on a lane with a `lock`. */
@@ -147,7 +150,7 @@ export class Lane {
    */
   clear(reason?: unknown): void {
     const scheduler = unproxy(this).#scheduler;
-    clear(scheduler.config, [scheduler], reason);
+    clear(scheduler.config, scheduler.alone, reason);
   }
 
   /** What `console.log` shows. */

@@ -61,7 +61,7 @@ describe("KeyTable", () => {
       }
     });
 
-    it(`removes ${name} alone, and starts a new tree after the last`, () => {
+    it(`removes ${name} alone, and leaves only the root after the last`, () => {
       const table = new KeyTable();
       const [first, second] = range(2).map((id) => find(table, id, true));
       const root = rootOf(first);
@@ -71,7 +71,8 @@ describe("KeyTable", () => {
       assertStrictEquals(find(table, 1), second);
       table.remove(second);
       assertEquals(find(table, 1), undefined);
-      assert(rootOf(find(table, 1, true)) !== root);
+      assertEquals([root.size, root.leaves()], [0, []]);
+      assertStrictEquals(rootOf(find(table, 1, true)), root);
     });
   }
 
@@ -155,9 +156,9 @@ describe("KeyTable", () => {
     assertEquals(steps.length, 1);
   });
 
-  it("sorts a shape once while it holds keys, and flattens no list of tokens", () => {
+  it("sorts a shape once for all tables, and flattens no list of tokens", () => {
     const table = new KeyTable();
-    const addAll = () => range(3).forEach((id) => table.find({ id }, true));
+    const addAll = () => range(3).forEach((id) => new KeyTable().find({ unseen: id }, true));
     assertEquals(argumentsGivenTo(Array.prototype, "sort", addAll).length, 1);
     const findFlat = () => [table.findArguments([1, "a"], true), table.find(1, true)];
     assertEquals(argumentsGivenTo(Flattener.prototype, "flatten", findFlat), []);
@@ -226,12 +227,15 @@ describe("a snapshot", () => {
     assertEquals(partsOfBigint(-255n, new Budget()), ["-ff"]);
   });
 
-  it("reuses the last 32 shapes", () => {
-    const recent = [];
-    const shapes = range(33).map((i) => shapeOf(["id", `${i}`], recent));
-    for (const i of [1, 32]) assertStrictEquals(shapeOf(["id", `${i}`], recent), shapes[i]);
-    assert(shapeOf(["id", "0"], recent) !== shapes[0]);
-    assertEquals(recent.length, 32);
+  it("reuses the last 32 shapes, and shares no large one", () => {
+    const large = [];
+    const shapes = range(33).map((i) => shapeOf(["id", `${i}`], large));
+    for (const i of [1, 32]) assertStrictEquals(shapeOf(["id", `${i}`], []), shapes[i]);
+    assert(shapeOf(["id", "0"], large) !== shapes[0]);
+    const names = ["x".repeat(4096)];
+    assertEquals([shapeOf(names, large)], large);
+    assertStrictEquals(shapeOf(names, large), large[0]);
+    assert(shapeOf(names, []) !== large[0]);
   });
 });
 

@@ -124,7 +124,7 @@ describe("a followUp", () => {
       await flush();
       f("d");
       await flush();
-      assertEquals(runs.map((run) => run.args[0]), ["a", ticks < 2 ? "bc" : "b"]);
+      assertEquals(runs.map((run) => run.args[0]), ["a", ticks < 3 ? "bc" : "b"]);
     }
   });
 

@@ -10,7 +10,7 @@ interface Subscription {
   readonly notify: () => void;
 }
 
-const subscriptions = new WeakMap<AbortSignal, Subscription>();
+const subscriptions = new WeakMap<AbortSignal, Subscription | undefined>();
 
 function removeListener(signal: AbortSignal, notify: () => void): void {
   try {
@@ -35,7 +35,8 @@ export function unwatchSignal(signal: AbortSignal, watcher: SignalWatcher): void
   const subscription = subscriptions.get(signal);
   subscription?.watchers.delete(watcher);
   if (subscription?.watchers.size !== 0) return;
-  subscriptions.delete(signal);
+  // Not deleted, which would make V8 rebuild the table for a signal that serves call after call.
+  subscriptions.set(signal, undefined);
   removeListener(signal, subscription.notify);
 }
 

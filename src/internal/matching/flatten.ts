@@ -42,7 +42,7 @@ export class Flattener {
 
   /** The values that are being written, by depth. */
   readonly #path: unknown[] = [undefined];
-  readonly #recentShapes: Shape[] = [];
+  readonly #largeShapes: Shape[] = [];
   readonly #budget = new Budget();
   readonly #symbolOrder: SymbolOrder;
   readonly #instanceValue: InstanceValue | undefined;
@@ -65,6 +65,7 @@ export class Flattener {
     const { tokens, length, symbols } = this;
     for (let i = 0; i < length; i++) tokens[i] = undefined;
     if (symbols) this.#symbolOrder.release(symbols);
+    if (this.#largeShapes.length > 0) this.#largeShapes.length = 0;
     this.length = 0;
     this.symbols = undefined;
   }
@@ -138,7 +139,7 @@ export class Flattener {
     const names = Object.keys(object);
     const count = names.length + 2 * symbols.length;
     this.#budget.spend(count);
-    const shape = shapeOf(names, this.#recentShapes);
+    const shape = shapeOf(names, this.#largeShapes);
     this.#push(shape.header);
     this.#push(count);
     if (symbols.length > 0) this.#writeSymbolProperties(object, symbols);

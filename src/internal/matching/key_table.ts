@@ -4,7 +4,7 @@
 
 import { Flattener, isToken } from "./flatten.ts";
 import type { InstanceValue } from "./json_value.ts";
-import { Branch, Leaf } from "./key_tree.ts";
+import { Branch, isSameToken, Leaf } from "./key_tree.ts";
 import { SymbolOrder } from "./symbol_order.ts";
 
 /** The token of an empty argument list. */
@@ -17,6 +17,9 @@ const KEY = 1;
 const FLAT_ARGUMENTS = 2;
 const ORIGINS = 3;
 
+/** A flattener that has grown past this is not kept for the next key. */
+const MAX_SPARE_TOKENS = 4096;
+
 /** The place of one key in a table. */
 export interface Entry<V> {
   /** The owner's to set. It is `undefined` at first, and again after `remove`. */
@@ -26,10 +29,10 @@ export interface Entry<V> {
 /** An entry can be removed without its key, which may have changed since. */
 export class KeyTable<V> {
   /** The keys that are a single token, by that token. */
-  #singles: Branch<V> | undefined;
+  #singles = new Branch<V>();
   /** The other keys, in one subtree for each origin and length. */
-  #lists: Branch<V> | undefined;
-  /** Absent while in use, since a getter may look up another key, and while there are no `#lists`. */
+  #lists = new Branch<V>();
+  /** Absent while in use, since a getter may look up another key. */
   #spareFlattener: Flattener | undefined;
   readonly #symbolOrder = new SymbolOrder();
   readonly #instanceValue: InstanceValue | undefined;
@@ -55,11 +58,7 @@ export class KeyTable<V> {
   remove(entry: Entry<V>): void {
     const leaf = entry as Leaf<V>;
     this.#releaseSymbols(leaf);
-    const emptied = leaf.remove();
-    if (!emptied) return;
-    // V8 keeps what a Map once held through many minor collections, so an empty tree starts over.
-    if (emptied === this.#singles) this.#singles = undefined;
-    else if (emptied === this.#lists) this.#dropLists();
+    leaf.remove();
   }
 
   /** A copy of the values that are not `undefined`, in no particular order. */
@@ -70,28 +69,22 @@ export class KeyTable<V> {
   /** Forgets all entries. They keep their values. */
   clear(): void {
     for (const leaf of this.#leaves()) this.#releaseSymbols(leaf);
-    this.#singles = undefined;
-    this.#dropLists();
+    this.#singles = new Branch();
+    this.#lists = new Branch();
   }
 
   #leaves(): Leaf<V>[] {
-    return [this.#singles, this.#lists].flatMap((root) => root?.leaves() ?? []);
+    return [this.#singles, this.#lists].flatMap((root) => root.leaves());
   }
 
   #releaseSymbols(leaf: Leaf<V>): void {
     if (leaf.symbols) this.#symbolOrder.release(leaf.symbols);
   }
 
-  #dropLists(): void {
-    this.#lists = undefined;
-    this.#spareFlattener = undefined;
-  }
-
   #findSingle(token: unknown, create?: boolean): Leaf<V> | undefined {
-    const known = this.#singles?.get(token) as Leaf<V> | undefined;
+    const known = this.#singles.get(token) as Leaf<V> | undefined;
     if (known || !create) return known;
     const leaf = new Leaf<V>();
-    this.#singles ??= new Branch();
     this.#singles.add(token, leaf);
     return leaf;
   }
@@ -103,7 +96,7 @@ export class KeyTable<V> {
       flattener.flatten(key, origin === KEY ? 1 : 0);
       const { tokens, length, symbols } = flattener;
       const leaf = this.#findList(origin, tokens, length, create, symbols);
-      if (this.#lists) this.#spareFlattener = flattener;
+      if (length <= MAX_SPARE_TOKENS) this.#spareFlattener = flattener;
       return leaf;
     } finally {
       flattener.reset();
@@ -118,10 +111,7 @@ export class KeyTable<V> {
     create?: boolean,
     symbols?: symbol[],
   ): Leaf<V> | undefined {
-    if (create) this.#lists ??= new Branch();
     let branch = this.#lists;
-    if (!branch) return undefined;
-
     let token: unknown = length * ORIGINS + origin;
     let node = branch.get(token);
     while (node?.isBranch) {
@@ -147,6 +137,6 @@ export class KeyTable<V> {
 /** The first position at which `tokens` differs from `known` as `Map` compares, or else its length. */
 function firstDifference(known: unknown[], tokens: unknown[]): number {
   let i = 0;
-  while (i < known.length && (Object.is(known[i], tokens[i]) || known[i] === tokens[i])) i++;
+  while (i < known.length && isSameToken(known[i], tokens[i])) i++;
   return i;
 }

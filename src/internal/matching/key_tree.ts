@@ -1,5 +1,5 @@
 // A decision tree over token lists. A branch looks at one position, at which its keys differ, and
-// leaves hashing to `Map`. No position occurs twice on a path, and only lists of one length share
+// scans a few children or leaves hashing to `Map`. No position occurs twice on a path, and only lists of one length share
 // a subtree. So the length of a key bounds the cost of finding it, whatever else is in the tree.
 // The way down skips the other positions, so only a full comparison confirms a match.
 //
@@ -7,6 +7,8 @@
 //                                                     │                  └─ b ── [b, x, 1]
 //                                                     └─ 2 ── [a, x, 2]
 
+/** Up to this many children, scanning a list is quicker than keeping a Map. */
+const SMALL_BRANCH = 8;
 /** From this size on, a branch marks its removed children instead of deleting them. */
 const LARGE_BRANCH = 64;
 /** A large branch is rebuilt when it has this many places for each child that is left. */
@@ -33,20 +35,14 @@ export class Leaf<V> {
     this.symbols = symbols;
   }
 
-  /** Leaves the tree, along with the branches that it empties. Returns the root if that is emptied. */
-  remove(): Branch<V> | undefined {
-    let parent = this.parent!;
-    let token = this.token;
+  /** Leaves the tree, along with the branches that it empties. The root stays. */
+  remove(): void {
+    const parent = this.parent!;
     // V8 keeps what a Map once held through many minor collections, so leave it little to keep.
     this.value = undefined;
     this.tokens = undefined;
     this.parent = undefined;
-    while (parent.size === 1) {
-      if (!parent.parent) return parent;
-      token = parent.token;
-      parent = parent.parent;
-    }
-    parent.delete(token);
+    Branch.prune(parent, this);
   }
 }
 
@@ -58,43 +54,44 @@ export class Branch<V> {
   size = 0;
   parent: Branch<V> | undefined;
   token: unknown;
-  #children = new Map<unknown, TreeNode<V> | undefined>();
+  /** The children are in `#few` until there are too many, and then in `#many` until none is left. */
+  readonly #few: (TreeNode<V> | undefined)[] = [];
+  #many: Map<unknown, TreeNode<V> | undefined> | undefined;
 
   constructor(position = 0) {
     this.position = position;
   }
 
   get(token: unknown): TreeNode<V> | undefined {
-    return this.#children.get(token);
+    if (this.#many) return this.#many.get(token);
+    const few = this.#few;
+    for (let i = 0; i < this.size; i++) if (isSameToken(few[i]!.token, token)) return few[i];
   }
 
   /** Adds a child under a token that has none. */
   add(token: unknown, child: TreeNode<V>): void {
+    if (!this.#many && this.size === SMALL_BRANCH) this.#rebuild(this.#few.splice(0));
+    this.#place(token, child, this.size);
     this.size++;
-    this.#place(token, child);
   }
 
   /** Puts a new branch on `position` between this one and its child `leaf`. */
   split(leaf: Leaf<V>, position: number): Branch<V> {
     const branch = new Branch<V>(position);
-    this.#place(leaf.token, branch);
+    this.#place(leaf.token, branch, this.#few.indexOf(leaf));
     branch.add(leaf.tokens![position], leaf);
     return branch;
   }
 
-  /**
-   * V8 leaves a deleted entry in its hash chain until the Map is resized, so one key that comes and
-   * goes in a large Map gets slower every time. Large Maps therefore keep the token, without a
-   * child, and are rebuilt when most tokens have none.
-   */
-  delete(token: unknown): void {
-    const children = this.#children;
-    this.size--;
-    if (children.size < LARGE_BRANCH) children.delete(token);
-    else {
-      children.set(token, undefined);
-      if (children.size > MAX_PLACES_PER_CHILD * this.size) this.#rebuild();
+  /** Removes `child` from `branch`, and with it each branch above that has no other. */
+  static prune<V>(branch: Branch<V>, child: TreeNode<V>): void {
+    while (branch.size === 1 && branch.parent) {
+      child = branch;
+      branch = branch.parent;
     }
+    branch.size--;
+    if (branch.#many) branch.#deleteFromMany(child.token);
+    else branch.#deleteFromFew(child);
   }
 
   /** The leaves below this branch, in no particular order. */
@@ -102,7 +99,7 @@ export class Branch<V> {
     const leaves: Leaf<V>[] = [];
     const branches: Branch<V>[] = [this];
     for (const branch of branches) {
-      for (const child of branch.#children.values()) {
+      for (const child of branch.#many?.values() ?? branch.#few) {
         if (child?.isBranch) branches.push(child);
         else if (child) leaves.push(child);
       }
@@ -110,15 +107,45 @@ export class Branch<V> {
     return leaves;
   }
 
-  #place(token: unknown, child: TreeNode<V>): void {
+  /** `index` is its place in `#few`, if that is in use. */
+  #place(token: unknown, child: TreeNode<V>, index: number): void {
     child.parent = this;
     child.token = token;
-    this.#children.set(token, child);
+    if (this.#many) this.#many.set(token, child);
+    else this.#few[index] = child;
   }
 
-  #rebuild(): void {
-    const children = this.#children;
-    this.#children = new Map();
-    for (const child of children.values()) if (child) this.#place(child.token, child);
+  #deleteFromFew(child: TreeNode<V>): void {
+    const few = this.#few;
+    let index = 0;
+    while (few[index] !== child) index++;
+    few[index] = few[this.size];
+    // An array that is emptied gives up its memory, so the place is only wiped.
+    few[this.size] = undefined;
   }
+
+  /**
+   * V8 leaves a deleted entry in its hash chain until the Map is resized, so one key that comes and
+   * goes in a large Map gets slower every time. Large Maps therefore keep the token, without a
+   * child, and are rebuilt when most tokens have none.
+   */
+  #deleteFromMany(token: unknown): void {
+    const many = this.#many!;
+    if (this.size === 0) this.#many = undefined;
+    else if (many.size < LARGE_BRANCH) many.delete(token);
+    else {
+      many.set(token, undefined);
+      if (many.size > MAX_PLACES_PER_CHILD * this.size) this.#rebuild(many.values());
+    }
+  }
+
+  #rebuild(children: Iterable<TreeNode<V> | undefined>): void {
+    this.#many = new Map();
+    for (const child of children) if (child) this.#many.set(child.token, child);
+  }
+}
+
+/** Compares as `Map` does: `NaN` equals itself. */
+export function isSameToken(a: unknown, b: unknown): boolean {
+  return a === b || (a !== a && b !== b);
 }

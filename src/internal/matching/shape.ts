@@ -2,6 +2,11 @@
 // Most objects have the same names as a recent one, and reuse its sort.
 
 const MAX_SHAPES = 32;
+/** In characters of its header. */
+const MAX_SHARED_SIZE = 4096;
+
+/** The recent shapes of all tables, oldest first. They hold property names, and nothing else. */
+const sharedShapes: Shape[] = [];
 
 /** The enumerable string keys of an object. */
 export interface Shape {
@@ -13,15 +18,24 @@ export interface Shape {
   readonly header: string;
 }
 
-/** Finds the shape among the `recent` ones, or adds it to them. Runs no user code. */
-export function shapeOf(names: string[], recent: Shape[]): Shape {
-  for (let i = recent.length - 1; i >= 0; i--) {
-    if (areEqual(recent[i]!.names, names)) return recent[i]!;
-  }
+/**
+ * Finds the shape among the recent ones, or adds it to them. One that is too large to keep for good
+ * goes to `largeShapes` instead. Runs no user code.
+ */
+export function shapeOf(names: string[], largeShapes: Shape[]): Shape {
+  const known = findShape(names, sharedShapes) ?? findShape(names, largeShapes);
+  if (known) return known;
   const shape = createShape(names);
+  const recent = shape.header.length > MAX_SHARED_SIZE ? largeShapes : sharedShapes;
   recent.push(shape);
   if (recent.length > MAX_SHAPES) recent.shift();
   return shape;
+}
+
+function findShape(names: string[], recent: Shape[]): Shape | undefined {
+  for (let i = recent.length - 1; i >= 0; i--) {
+    if (areEqual(recent[i]!.names, names)) return recent[i];
+  }
 }
 
 function areEqual(a: string[], b: string[]): boolean {

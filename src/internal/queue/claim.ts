@@ -20,7 +20,8 @@ export interface Claimant extends Holder {
 export class Claim implements Waiter {
   /** At least one, and none twice. */
   readonly lanes: readonly Scheduler[];
-  readonly #options: CallOptions;
+  readonly #weight: number;
+  readonly #priority: number;
   readonly #claimant: Claimant;
   #state: "outside" | "queued" | "waking" | "held" = "outside";
   /** While queued: the place in each lane's line. */
@@ -30,16 +31,9 @@ export class Claim implements Waiter {
 
   constructor(lanes: readonly Scheduler[], options: CallOptions, claimant: Claimant) {
     this.lanes = lanes;
-    this.#options = options;
+    this.#weight = options.weight ?? 1;
+    this.#priority = options.priority ?? 0;
     this.#claimant = claimant;
-  }
-
-  get #weight(): number {
-    return this.#options.weight ?? 1;
-  }
-
-  get #priority(): number {
-    return this.#options.priority ?? 0;
   }
 
   /** Whether it would get its slots without waiting. */

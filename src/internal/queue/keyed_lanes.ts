@@ -5,26 +5,28 @@ import { jsonValueOf } from "../matching/json_value.ts";
 import { BusyTable } from "../sharing/busy_table.ts";
 import type { CallConfig, LaneConfig } from "./lane_config.ts";
 import { lockInOrder } from "./lock_in_order.ts";
+import { PlainRoute } from "./plain_call.ts";
 import { Scheduler } from "./scheduler.ts";
 import { takeTurn } from "./submit.ts";
 import { Tally } from "./tally.ts";
-
-const isPrimitive = (key: unknown): boolean =>
-  typeof key !== "object" && typeof key !== "function" || key === null;
 
 /** The lanes of a `KeyedLane`: one for each key in use. */
 export class KeyedLanes {
   readonly config: LaneConfig;
   readonly tally: Tally = new Tally();
-  readonly #table: BusyTable<Scheduler>;
+  readonly #table: BusyTable<PlainRoute>;
   /** For calls with no keys at all. It has room for everyone. */
   #keyless: Scheduler | undefined;
 
   constructor(config: LaneConfig) {
     this.config = config;
-    this.#table = new BusyTable((remove, key) => {
-      const onFilled = (lane: Scheduler): unknown => lane.isUnused && remove();
-      return new Scheduler(config, this.tally, onFilled, isPrimitive(key) ? key : undefined);
+    this.#table = new BusyTable((remove) => {
+      function onFilled(lane: Scheduler): void {
+        if (!lane.isUnused) return;
+        lane.setKey(undefined);
+        remove();
+      }
+      return new PlainRoute(new Scheduler(config, this.tally, onFilled));
     }, jsonValueOf);
   }
 
@@ -33,13 +35,26 @@ export class KeyedLanes {
   }
 
   list(): Scheduler[] {
-    return this.#table.values().concat(this.#keyless ?? []);
+    return this.#table.values().map((route) => route.lane).concat(this.#keyless ?? []);
+  }
+
+  /** The lane of `key`, which a call must enter next. Throws if the key cannot be used. */
+  #open(key: unknown): PlainRoute {
+    if (this.config.lock) check("make call", "key", key, LOCK_KEY);
+    const route = this.#table.open(key);
+    route.lane.setKey(key);
+    return route;
   }
 
   /** Calls `submit` with the lane of `key`. A key that cannot be used rejects the call. */
-  enter(key: unknown, submit: (lane: Scheduler) => Promise<unknown>): Promise<unknown> {
+  enter<Options>(
+    key: unknown,
+    submit: (route: PlainRoute, task: Work, options: Options) => Promise<unknown>,
+    task: Work,
+    options: Options,
+  ): Promise<unknown> {
     try {
-      return submit(this.#open(key));
+      return submit(this.#open(key), task, options);
     } catch (error) {
       return Promise.reject(error);
     }
@@ -50,7 +65,7 @@ export class KeyedLanes {
     const lanes = new Set<Scheduler>();
     try {
       for (const key of keys) {
-        const lane = this.#open(key);
+        const { lane } = this.#open(key);
         // The next key's getters may use this lane, and leave it unused.
         if (!lanes.has(lane)) lane.pin();
         lanes.add(lane);
@@ -66,11 +81,6 @@ export class KeyedLanes {
     } finally {
       for (const lane of lanes) lane.unpin();
     }
-  }
-
-  #open(key: unknown): Scheduler {
-    if (this.config.lock) check("make call", "key", key, LOCK_KEY);
-    return this.#table.open(key);
   }
 
   #openKeyless(): Scheduler {

@@ -2,7 +2,7 @@
 // what a `Turn` does for such a call, in the same order.
 
 import { callNameOf, invoke, type Work } from "../call/work.ts";
-import { nextMicrotask, type Settle } from "../host/deferred.ts";
+import type { Settle } from "../host/deferred.ts";
 import { laneFullError, reportFailure } from "./refusal.ts";
 import type { Scheduler, Waiter } from "./scheduler.ts";
 import { type Continuation, sleep, type Sleeper } from "./sleeper.ts";
@@ -11,106 +11,130 @@ import type { Place } from "./waiting_line.ts";
 const WEIGHT = 1;
 const PRIORITY = 0;
 
-function take(lane: Scheduler): void {
-  lane.take(WEIGHT);
-  lane.tally.addRunning(1);
-}
+/** Plain calls never run where a promise belongs to one request, so they can all share this one. */
+const RESOLVED = Promise.resolve();
 
-function release(lane: Scheduler): void {
-  lane.release(WEIGHT);
-  lane.tally.addRunning(-1);
-  lane.fill();
-}
+/** The plain calls of one lane. Its callbacks are made once, and serve them all. */
+export class PlainRoute {
+  readonly lane: Scheduler;
 
-// These two free the slot in the microtask just before the caller resumes, as `Turn.onEnd` explains.
-// The caller must be answered right after them.
+  constructor(lane: Scheduler) {
+    this.lane = lane;
+  }
 
-function releaseSoon(lane: Scheduler): void {
-  nextMicrotask(() => release(lane));
-}
+  run(task: Work): Promise<unknown> {
+    const { lane } = this;
+    const isAdmissible = lane.admitsNewCall(WEIGHT, PRIORITY);
+    if (isAdmissible && !lane.hasWakingCalls) {
+      this.take();
+      return invoke(task).then(this.onValue, this.onError);
+    }
+    if (isAdmissible || !lane.isLineFull) return sleep(new PlainWaiter(this, task));
+    return Promise.reject(laneFullError(lane.config, callNameOf(task, lane.config.name)));
+  }
 
-function failSoon(lane: Scheduler, error: unknown): void {
-  nextMicrotask(() => {
-    reportFailure([lane], error);
-    release(lane);
-  });
-}
+  take(): void {
+    this.lane.take(WEIGHT);
+    this.lane.tally.addRunning(1);
+  }
 
-function runNow(lane: Scheduler, task: Work): Promise<unknown> {
-  take(lane);
-  return invoke(task).then((value) => {
-    releaseSoon(lane);
+  readonly release = (): void => {
+    this.lane.release(WEIGHT);
+    this.lane.tally.addRunning(-1);
+    this.lane.fill();
+  };
+
+  // These two pass the outcome on, and free the slot in the microtask just before the caller
+  // resumes, as `Turn.onEnd` explains.
+
+  readonly onValue = (value: unknown): unknown => {
+    RESOLVED.then(this.release);
     return value;
-  }, (error) => {
-    failSoon(lane, error);
+  };
+
+  readonly onError = (error: unknown): never => {
+    this.releaseAfterFailure(error);
     throw error;
-  });
+  };
+
+  releaseAfterFailure(error: unknown): void {
+    RESOLVED.then(() => {
+      reportFailure(this.lane.alone, error);
+      this.release();
+    });
+  }
 }
 
 class PlainWaiter implements Waiter, Sleeper {
-  readonly #lane: Scheduler;
+  readonly #route: PlainRoute;
   readonly #task: Work;
   #place: Place<Waiter> | undefined;
   #wake: ((sleeper: Sleeper) => void) | undefined;
   #refusal: { reason: unknown } | undefined;
 
-  constructor(lane: Scheduler, task: Work) {
-    this.#lane = lane;
+  constructor(route: PlainRoute, task: Work) {
+    this.#route = route;
     this.#task = task;
   }
 
   onSleep(wake: (sleeper: Sleeper) => void): void {
+    const { lane } = this.#route;
     this.#wake = wake;
-    this.#place = this.#lane.enqueue(this, PRIORITY);
-    this.#lane.tally.addWaiting(1);
-    if (this.#lane.hasWakingCalls) this.#lane.fill();
+    this.#place = lane.enqueue(this, PRIORITY);
+    lane.tally.addWaiting(1);
+    if (lane.hasWakingCalls) lane.fill();
   }
 
   tryAdmit(): boolean {
-    if (!this.#lane.admitsWaiter(WEIGHT, this.#place!)) return false;
+    const { lane } = this.#route;
+    if (!lane.admitsWaiter(WEIGHT, this.#place!)) return false;
     this.withdraw();
-    take(this.#lane);
-    this.#lane.addWaking(1);
+    this.#route.take();
+    lane.addWaking(1);
     this.#wake!(this);
     return true;
   }
 
   withdraw(): void {
-    this.#lane.dequeue(this.#place!);
-    this.#lane.tally.addWaiting(-1);
+    const { lane } = this.#route;
+    lane.dequeue(this.#place!);
+    lane.tally.addWaiting(-1);
   }
 
   refuse(reason: unknown): void {
     this.#refusal = { reason };
     this.#wake!(this);
-    this.#lane.fill();
+    this.#route.lane.fill();
   }
 
   resume(): Continuation {
     if (this.#refusal) throw this.#refusal.reason;
-    this.#lane.addWaking(-1);
-    const work = invoke(this.#task);
-    return { then: (resolve, reject) => this.#finish(work, resolve, reject) };
-  }
-
-  #finish(work: Promise<unknown>, resolve: Settle, reject: Settle): void {
-    const lane = this.#lane;
-    work.then((value) => {
-      // A plain waiter that is next cannot leave, wakes after this caller, and keeps new calls back.
-      const canHandOver = lane.tally.running === 1 && lane.nextWaiter instanceof PlainWaiter;
-      if (!canHandOver) releaseSoon(lane);
-      resolve(value);
-      if (canHandOver) release(lane);
-    }, (error) => {
-      failSoon(lane, error);
-      reject(error);
-    });
+    this.#route.lane.addWaking(-1);
+    return new Finish(this.#route, invoke(this.#task));
   }
 }
 
-export function runPlain(lane: Scheduler, task: Work): Promise<unknown> {
-  const isAdmissible = lane.admitsNewCall(WEIGHT, PRIORITY);
-  if (isAdmissible && !lane.hasWakingCalls) return runNow(lane, task);
-  if (isAdmissible || !lane.isLineFull) return sleep(new PlainWaiter(lane, task));
-  return Promise.reject(laneFullError(lane.config, callNameOf(task, lane.config.name)));
+/** Answers a caller that has waited, when its work ends. */
+class Finish implements Continuation {
+  readonly #route: PlainRoute;
+  readonly #work: Promise<unknown>;
+
+  constructor(route: PlainRoute, work: Promise<unknown>) {
+    this.#route = route;
+    this.#work = work;
+  }
+
+  then(resolve: Settle, reject: Settle): void {
+    const route = this.#route;
+    this.#work.then((value) => {
+      const { lane } = route;
+      // A plain waiter that is next cannot leave, wakes after this caller, and keeps new calls back.
+      const canHandOver = lane.tally.running === 1 && lane.nextWaiter instanceof PlainWaiter;
+      resolve(canHandOver ? value : route.onValue(value));
+      if (canHandOver) route.release();
+    }, (error) => {
+      route.releaseAfterFailure(error);
+      reject(error);
+    });
+  }
 }

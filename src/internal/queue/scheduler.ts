@@ -38,12 +38,13 @@ export interface Holder extends Busy {
 export class Scheduler implements Busy {
   readonly config: LaneConfig;
   readonly tally: Tally;
-  /** The key of a keyed lane, if it is a primitive. */
-  readonly key: unknown;
+  /** This lane as a list, which all calls that use no other lane share. */
+  readonly alone: readonly Scheduler[] = [this];
   readonly #onFilled: (scheduler: Scheduler) => void;
   readonly #line = new WaitingLine<Waiter>();
   /** Kept only where someone asks for them. */
   readonly #holders: Set<Holder> | undefined;
+  #key: unknown;
   #concurrency: number;
   #isPaused = false;
   /** The calls that have slots here, and the sum of their weights. */
@@ -58,14 +59,17 @@ export class Scheduler implements Busy {
     config: LaneConfig,
     tally: Tally,
     onFilled: (scheduler: Scheduler) => void,
-    key?: unknown,
   ) {
     this.config = config;
     this.tally = tally;
-    this.key = key;
     this.#onFilled = onFilled;
     this.#concurrency = config.concurrency;
     this.#holders = config.lock || host.callsCanVanish ? new Set() : undefined;
+  }
+
+  /** The key of a keyed lane, if it is a primitive. */
+  get key(): unknown {
+    return this.#key;
   }
 
   get concurrency(): number {
@@ -101,6 +105,11 @@ export class Scheduler implements Busy {
 
   admitsWaiter(weight: number, place: Place<Waiter>): boolean {
     return this.#fits(weight) && place === this.#line.first;
+  }
+
+  setKey(key: unknown): void {
+    const isPrimitive = typeof key !== "function" && (typeof key !== "object" || key === null);
+    this.#key = isPrimitive ? key : undefined;
   }
 
   setConcurrency(concurrency: number): void {
@@ -152,7 +161,7 @@ export class Scheduler implements Busy {
 
   /** Admits everyone who fits: here, and in the other lines that this brings to move. */
   fill(): void {
-    const moved = this.#admitWaiters();
+    const moved = this.#line.size > 0 ? this.#admitWaiters() : undefined;
     // The list grows as it is walked, where recursion would grow the stack with the backlog.
     for (let i = 0; moved && i < moved.length; i++) moved[i]!.#admitWaiters(moved);
     this.#onFilled(this);

@@ -7,7 +7,7 @@ import { startTrace, type Trace } from "../call/trace.ts";
 import { callNameOf, taskNameOf, type Work } from "../call/work.ts";
 import type { CallConfig } from "./lane_config.ts";
 import type { Permit } from "./permit.ts";
-import { runPlain } from "./plain_call.ts";
+import type { PlainRoute } from "./plain_call.ts";
 import type { Scheduler } from "./scheduler.ts";
 import { SKIPPED, Turn } from "./turn.ts";
 
@@ -54,8 +54,8 @@ export function takeTurn(
 }
 
 /** `options` is `undefined` for a call that can go without a `Turn`. */
-export function runTask(lane: Scheduler, task: Work, options?: CallConfig): Promise<unknown> {
-  return options ? takeTurn([lane], options, task) : runPlain(lane, task);
+export function runTask(route: PlainRoute, task: Work, options?: CallConfig): Promise<unknown> {
+  return options ? takeTurn(route.lane.alone, options, task) : route.run(task);
 }
 
 function toTryResult(value: unknown): TryResult<unknown> {
@@ -65,13 +65,17 @@ function toTryResult(value: unknown): TryResult<unknown> {
 const askOnce: Acquire = async (lock, request) =>
   await lock.tryAcquire!(request) ?? { value: SKIPPED };
 
-export function tryRunTask(lane: Scheduler, task: Work, options?: CallConfig): Promise<unknown> {
+export function tryRunTask(
+  { lane }: PlainRoute,
+  task: Work,
+  options?: CallConfig,
+): Promise<unknown> {
   const { lock } = lane.config;
   if (lock && !lock.tryAcquire) {
     return refuse(undefined, new TypeError('Cannot try to run: the "lock" has no tryAcquire()'));
   }
   const trying = { skipIfBusy: true, acquire: askOnce, mapResult: toTryResult };
-  return takeTurn([lane], { ...options, ...trying }, task);
+  return takeTurn(lane.alone, { ...options, ...trying }, task);
 }
 
 export function tryAcquire(lane: Scheduler, options: CallConfig): Permit | undefined {
@@ -79,8 +83,8 @@ export function tryAcquire(lane: Scheduler, options: CallConfig): Permit | undef
     throw new TypeError('Cannot try to acquire: a "lock" cannot answer at once; use tryRun()');
   }
   const caller = new Caller({});
-  caller.traceWith(identify([lane], options));
-  const permit = new Turn([lane], options, caller).trySeizePermit();
+  caller.traceWith(identify(lane.alone, options));
+  const permit = new Turn(lane.alone, options, caller).trySeizePermit();
   caller.trace?.arrived();
   return permit;
 }

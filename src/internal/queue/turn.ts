@@ -31,6 +31,7 @@ type State = "arriving" | "waiting" | "waking" | "locking" | "running" | "over";
 
 export class Turn implements CallerListener, Claimant, Sleeper, RunListener {
   readonly #claim: Claim;
+  readonly #config: LaneConfig;
   readonly #options: CallConfig;
   readonly #caller: Caller;
   /** Without one, the caller gets a permit. */
@@ -43,13 +44,10 @@ export class Turn implements CallerListener, Claimant, Sleeper, RunListener {
 
   constructor(lanes: readonly Scheduler[], options: CallConfig, caller: Caller, task?: Work) {
     this.#claim = new Claim(lanes, options, this);
+    this.#config = lanes[0]!.config;
     this.#options = options;
     this.#caller = caller;
     this.#task = task;
-  }
-
-  get #config(): LaneConfig {
-    return this.#claim.lanes[0]!.config;
   }
 
   /** Enters the lanes, and returns the caller's promise. */

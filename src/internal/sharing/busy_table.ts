@@ -1,14 +1,27 @@
 import type { InstanceValue } from "../matching/json_value.ts";
 import { type Entry, KeyTable } from "../matching/key_table.ts";
 
+/** Most tables have a few busy keys at a time, which then need no new objects. */
+const MAX_SPARES = 8;
+
+/** A value, and its place in the table while it has one. */
+interface Tenant<T> {
+  readonly value: T;
+  entry: Entry<T> | undefined;
+}
+
 /** One `T` for each key that has something running or waiting. */
 export class BusyTable<T> {
-  readonly #create: (remove: () => void, key: unknown) => T;
+  readonly #create: (remove: () => void) => T;
   readonly #table: KeyTable<T>;
+  readonly #spares: Tenant<T>[] = [];
   #size = 0;
 
-  /** What `create` makes stays until it calls `remove`, which it may do more than once. */
-  constructor(create: (remove: () => void, key: unknown) => T, instanceValue: InstanceValue) {
+  /**
+   * What `create` makes must call `remove` when it is idle, and may do so more than once. It must
+   * then hold nothing of its key, since it may be used for another.
+   */
+  constructor(create: (remove: () => void) => T, instanceValue: InstanceValue) {
     this.#table = new KeyTable(instanceValue);
     this.#create = create;
   }
@@ -20,21 +33,28 @@ export class BusyTable<T> {
   /** Finds or makes the `T` of `key`. Runs the key's getters first, and throws what they throw. */
   open(key: unknown): T {
     const entry = this.#table.find(key, true)!;
-    return entry.value ?? this.#add(entry, key);
+    if (entry.value) return entry.value;
+    const tenant = this.#spares.pop() ?? this.#createTenant();
+    tenant.entry = entry;
+    entry.value = tenant.value;
+    this.#size++;
+    return tenant.value;
   }
 
   values(): T[] {
     return this.#table.values();
   }
 
-  #add(entry: Entry<T>, key: unknown): T {
-    const value: T = this.#create(() => {
-      if (entry.value !== value) return;
-      this.#table.remove(entry);
-      this.#size--;
-    }, key);
-    entry.value = value;
-    this.#size++;
-    return value;
+  #createTenant(): Tenant<T> {
+    const tenant: Tenant<T> = { value: this.#create(() => this.#remove(tenant)), entry: undefined };
+    return tenant;
+  }
+
+  #remove(tenant: Tenant<T>): void {
+    if (!tenant.entry) return;
+    this.#table.remove(tenant.entry);
+    this.#size--;
+    tenant.entry = undefined;
+    if (this.#spares.length < MAX_SPARES) this.#spares.push(tenant);
   }
 }

@@ -1,7 +1,9 @@
 import { Caller, refuse } from "../call/caller.ts";
 import { check, RETURNS_ARRAY } from "../call/options.ts";
+import { invoke, type Work } from "../call/work.ts";
+import { nextMicrotask } from "../host/deferred.ts";
 import { host } from "../host/host.ts";
-import type { Call, SharingConfig } from "./sharing_wrapper.ts";
+import { type Call, hasPlainRuns, type SharingConfig } from "./sharing_wrapper.ts";
 import { Track } from "./track.ts";
 
 type Merge = (pending: never, next: never) => unknown;
@@ -12,10 +14,26 @@ export class CoalescingTrack extends Track {
   readonly #followUp: FollowUp;
   /** Exists while the user's `followUp` runs: the calls that it makes, to be folded after it. */
   #postponed: [Call, Caller][] | undefined;
+  /** The function, if a call without a caller of its own may run it without a `Round`. */
+  readonly #plainFn: Work | undefined;
+  /** The call that runs that way. Nobody joins a current run, so it has no other callers. */
+  #plainCall: Call | undefined;
 
   constructor(config: SharingConfig, onIdle: () => void, followUp: FollowUp) {
     super(config, onIdle);
     this.#followUp = followUp;
+    // A follow-up starts a microtask later after a plain run, which would reorder those of two keys.
+    this.#plainFn = hasPlainRuns(config) && !config.key ? config.fn : undefined;
+  }
+
+  override enter(call: Call, caller: Caller | undefined): Promise<unknown> {
+    if (caller || !this.#plainFn || !this.isIdle) return super.enter(call, caller);
+    this.#plainCall = call;
+    return invoke(this.#plainFn, call.thisArg, call.args).then(this.#onValue, this.#onError);
+  }
+
+  protected override get isRunning(): boolean {
+    return this.#plainCall !== undefined || super.isRunning;
   }
 
   protected override get isIdle(): boolean {
@@ -33,13 +51,34 @@ export class CoalescingTrack extends Track {
     return this.#postponed ? this.#postpone(call, caller) : this.#mergeAll(followUp, call, caller);
   }
 
+  readonly #onValue = (value: unknown): unknown => {
+    this.#onPlainEnd();
+    return value;
+  };
+
+  readonly #onError = (error: unknown): never => {
+    this.#onPlainEnd();
+    throw error;
+  };
+
+  /** The caller is answered only after this returns, and must resume before a follow-up starts. */
+  #onPlainEnd(): void {
+    if (this.hasFollowUps) nextMicrotask(() => this.#endPlainRun());
+    else this.#endPlainRun();
+  }
+
+  #endPlainRun(): void {
+    this.#plainCall = undefined;
+    this.advance();
+  }
+
   #plan(call: Call, caller: Caller | undefined): Promise<unknown> {
     // Where calls can vanish, arguments may be usable only in the context that they came from.
     return this.schedule(call, caller, host.callsCanVanish ? "newest" : "first");
   }
 
   #callToRepeat(call: Call): Call {
-    const earlier = (this.followUpFor(call) ?? this.current)?.call;
+    const earlier = (this.followUpFor(call) ?? this.current)?.call ?? this.#plainCall;
     return earlier && this.groupOf(earlier) === this.groupOf(call)
       ? { ...earlier, trace: call.trace }
       : call;

@@ -7,11 +7,10 @@
 import type { Caller } from "../call/caller.ts";
 import { throwIfInside } from "../call/nesting.ts";
 import { check, type Rule } from "../call/options.ts";
-import { entranceOf } from "../call/work.ts";
 import { type Entry, KeyTable } from "../matching/key_table.ts";
 import { Flight } from "./flight.ts";
 import { RemoteFlight } from "./remote_flight.ts";
-import { type Call, keyOf, type SharingConfig } from "./sharing_wrapper.ts";
+import { type Call, hasPlainRuns, keyOf, type SharingConfig } from "./sharing_wrapper.ts";
 
 const ARGUMENT_KEY: Rule = [
   "string number bigint",
@@ -71,16 +70,13 @@ function withArgumentAsKey(call: Call): Call {
 
 export class FlightTable {
   readonly #config: SharingConfig;
-  /** Whether only its own work can end a run. */
   readonly #isPlain: boolean;
   readonly #table = new KeyTable<FlightsByReceiver>();
   #size = 0;
 
   constructor(config: SharingConfig) {
-    const { fn, runTimeout, rejectNested, waitUntil, monitor, lock } = config;
     this.#config = config;
-    this.#isPlain = !entranceOf(fn) && runTimeout === undefined &&
-      !(rejectNested || waitUntil || monitor || lock);
+    this.#isPlain = hasPlainRuns(config);
   }
 
   get size(): number {

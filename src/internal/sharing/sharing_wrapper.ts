@@ -20,7 +20,7 @@ import {
 } from "../call/options.ts";
 import type { Subject } from "../call/remote_lock.ts";
 import { startTrace, type Trace } from "../call/trace.ts";
-import type { Work } from "../call/work.ts";
+import { entranceOf, type Work } from "../call/work.ts";
 import { wrap } from "../call/wrap.ts";
 import { host } from "../host/host.ts";
 import { chosenReceiver } from "../host/receiver.ts";
@@ -78,6 +78,13 @@ export function readSharingConfig<Options extends SharingOptions>(
   warnOfUnknownOptions(primitive, options, rules);
   if (config.rejectNested) requireAsyncContext(action);
   return { name: fn.name, ...config, primitive, fn };
+}
+
+/** Whether nothing but its own work can end a run, and nobody watches it. It then needs no `Run`. */
+export function hasPlainRuns(config: SharingConfig): boolean {
+  const { fn, runTimeout, rejectNested, waitUntil, monitor, lock } = config;
+  return !entranceOf(fn) && runTimeout === undefined &&
+    !(rejectNested || waitUntil || monitor || lock);
 }
 
 export function keyOf(

@@ -37,8 +37,16 @@ export abstract class Track implements RoundListener, Busy {
     return this.#current;
   }
 
+  protected get isRunning(): boolean {
+    return this.#current !== undefined;
+  }
+
+  protected get hasFollowUps(): boolean {
+    return this.#followUps !== undefined && this.#followUps.size > 0;
+  }
+
   protected get isIdle(): boolean {
-    return !this.#current && !this.#followUps?.size;
+    return !this.isRunning && !this.hasFollowUps;
   }
 
   enter(call: Call, caller: Caller | undefined): Promise<unknown> {
@@ -94,7 +102,7 @@ export abstract class Track implements RoundListener, Busy {
   /** Wakes the next follow-up if it is its turn, or reports that nothing is left. */
   protected advance(): void {
     if (this.isIdle) this.#onIdle();
-    else if (!this.#current) this.#nextFollowUp()?.wake();
+    else if (!this.isRunning) this.#nextFollowUp()?.wake();
   }
 
   onWake(round: Round): void {
