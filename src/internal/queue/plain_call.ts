@@ -88,11 +88,16 @@ class PlainWaiter implements Waiter, Sleeper {
   tryAdmit(): boolean {
     const { lane } = this.#route;
     if (!lane.admitsWaiter(WEIGHT, this.#place!)) return false;
-    this.withdraw();
     this.#route.take();
-    lane.addWaking(1);
-    this.#wake!(this);
+    this.inheritSlot();
     return true;
+  }
+
+  /** Leaves the line with a slot that is already counted as taken. */
+  inheritSlot(): void {
+    this.withdraw();
+    this.#route.lane.addWaking(1);
+    this.#wake!(this);
   }
 
   withdraw(): void {
@@ -128,10 +133,11 @@ class Finish implements Continuation {
     const route = this.#route;
     this.#work.then((value) => {
       const { lane } = route;
-      // A plain waiter that is next cannot leave, wakes after this caller, and keeps new calls back.
-      const canHandOver = lane.tally.running === 1 && lane.nextWaiter instanceof PlainWaiter;
-      resolve(canHandOver ? value : route.onValue(value));
-      if (canHandOver) route.release();
+      const next = lane.tally.running === 1 ? lane.nextWaiter : undefined;
+      if (!(next instanceof PlainWaiter)) return resolve(route.onValue(value));
+      // It cannot leave, wakes after this caller and keeps new calls back, so it needs no microtask.
+      resolve(value);
+      next.inheritSlot();
     }, (error) => {
       route.releaseAfterFailure(error);
       reject(error);
