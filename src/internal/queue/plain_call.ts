@@ -5,7 +5,7 @@ import { callNameOf, invoke, type Work } from "../call/work.ts";
 import type { Settle } from "../host/deferred.ts";
 import { laneFullError, reportFailure } from "./refusal.ts";
 import type { Scheduler, Waiter } from "./scheduler.ts";
-import { type Continuation, sleep, type Sleeper } from "./sleeper.ts";
+import type { Continuation } from "./sleeper.ts";
 import type { Place } from "./waiting_line.ts";
 
 const WEIGHT = 1;
@@ -29,7 +29,7 @@ export class PlainRoute {
       this.take();
       return invoke(task).then(this.onValue, this.onError);
     }
-    if (isAdmissible || !lane.isLineFull) return sleep(new PlainWaiter(this, task));
+    if (isAdmissible || !lane.isLineFull) return new PlainWaiter(this, task).wait();
     return Promise.reject(laneFullError(lane.config, callNameOf(task, lane.config.name)));
   }
 
@@ -65,39 +65,38 @@ export class PlainRoute {
   }
 }
 
-class PlainWaiter implements Waiter, Sleeper {
+/** Sleeps as sleeper.ts explains, but is its own continuation, which saves an object. */
+class PlainWaiter implements Waiter, Continuation {
   readonly #route: PlainRoute;
   readonly #task: Work;
   #place: Place<Waiter> | undefined;
-  #wake: ((sleeper: Sleeper) => void) | undefined;
+  #wake: (() => void) | undefined;
   #refusal: { reason: unknown } | undefined;
+  #work: Promise<unknown> | undefined;
 
   constructor(route: PlainRoute, task: Work) {
     this.#route = route;
     this.#task = task;
   }
 
-  onSleep(wake: (sleeper: Sleeper) => void): void {
+  /** Enters the line, and returns the caller's promise. */
+  wait(): Promise<unknown> {
     const { lane } = this.#route;
-    this.#wake = wake;
+    const admission = new Promise<void>((wake) => {
+      this.#wake = wake;
+    });
+    const promise = admission.then(() => this.#resume());
     this.#place = lane.enqueue(this, PRIORITY);
     lane.tally.addWaiting(1);
     if (lane.hasWakingCalls) lane.fill();
+    return promise;
   }
 
   tryAdmit(): boolean {
-    const { lane } = this.#route;
-    if (!lane.admitsWaiter(WEIGHT, this.#place!)) return false;
+    if (!this.#route.lane.admitsWaiter(WEIGHT, this.#place!)) return false;
     this.#route.take();
-    this.inheritSlot();
+    this.#inheritSlot();
     return true;
-  }
-
-  /** Leaves the line with a slot that is already counted as taken. */
-  inheritSlot(): void {
-    this.withdraw();
-    this.#route.lane.addWaking(1);
-    this.#wake!(this);
   }
 
   withdraw(): void {
@@ -108,39 +107,35 @@ class PlainWaiter implements Waiter, Sleeper {
 
   refuse(reason: unknown): void {
     this.#refusal = { reason };
-    this.#wake!(this);
+    this.#wake!();
     this.#route.lane.fill();
-  }
-
-  resume(): Continuation {
-    if (this.#refusal) throw this.#refusal.reason;
-    this.#route.lane.addWaking(-1);
-    return new Finish(this.#route, invoke(this.#task));
-  }
-}
-
-/** Answers a caller that has waited, when its work ends. */
-class Finish implements Continuation {
-  readonly #route: PlainRoute;
-  readonly #work: Promise<unknown>;
-
-  constructor(route: PlainRoute, work: Promise<unknown>) {
-    this.#route = route;
-    this.#work = work;
   }
 
   then(resolve: Settle, reject: Settle): void {
     const route = this.#route;
-    this.#work.then((value) => {
-      const { lane } = route;
-      const next = lane.tally.running === 1 ? lane.nextWaiter : undefined;
+    this.#work!.then((value) => {
+      const next = route.lane.tally.running === 1 ? route.lane.nextWaiter : undefined;
       if (!(next instanceof PlainWaiter)) return resolve(route.onValue(value));
       // It cannot leave, wakes after this caller and keeps new calls back, so it needs no microtask.
       resolve(value);
-      next.inheritSlot();
+      next.#inheritSlot();
     }, (error) => {
       route.releaseAfterFailure(error);
       reject(error);
     });
+  }
+
+  /** Leaves the line with a slot that is already counted as taken. */
+  #inheritSlot(): void {
+    this.withdraw();
+    this.#route.lane.addWaking(1);
+    this.#wake!();
+  }
+
+  #resume(): Continuation {
+    if (this.#refusal) throw this.#refusal.reason;
+    this.#route.lane.addWaking(-1);
+    this.#work = invoke(this.#task);
+    return this;
   }
 }
