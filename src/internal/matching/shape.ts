@@ -7,6 +7,8 @@ const MAX_SHARED_SIZE = 4096;
 
 /** The recent shapes of all tables, oldest first. They hold property names, and nothing else. */
 const sharedShapes: Shape[] = [];
+/** By `guessOf`, the shared shape that was last found there. A right guess saves the search. */
+const guesses = new Array<Shape | undefined>(MAX_SHAPES).fill(undefined);
 
 /** The enumerable string keys of an object. */
 export interface Shape {
@@ -23,10 +25,22 @@ export interface Shape {
  * goes to `largeShapes` instead. Runs no user code.
  */
 export function shapeOf(names: string[], largeShapes: Shape[]): Shape {
-  const known = findShape(names, sharedShapes) ?? findShape(names, largeShapes);
-  if (known) return known;
+  const guess = guesses[guessOf(names)];
+  if (guess && areEqual(guess.names, names)) return guess;
+  const shape = findShape(names, sharedShapes) ?? findShape(names, largeShapes) ??
+    addShape(names, largeShapes);
+  if (isShared(shape)) guesses[guessOf(names)] = shape;
+  return shape;
+}
+
+const isShared = (shape: Shape): boolean => shape.header.length <= MAX_SHARED_SIZE;
+
+const guessOf = (names: string[]): number =>
+  names.length > 0 ? (7 * names.length + names[0]!.length) % MAX_SHAPES : 0;
+
+function addShape(names: string[], largeShapes: Shape[]): Shape {
   const shape = createShape(names);
-  const recent = shape.header.length > MAX_SHARED_SIZE ? largeShapes : sharedShapes;
+  const recent = isShared(shape) ? sharedShapes : largeShapes;
   recent.push(shape);
   if (recent.length > MAX_SHAPES) recent.shift();
   return shape;
