@@ -1,5 +1,6 @@
 import type { Lock, Serializer } from "./internal/call/lock.ts";
 import { check, FUNCTION, type Rule } from "./internal/call/options.ts";
+import type { Flight } from "./internal/sharing/flight.ts";
 import { FlightTable } from "./internal/sharing/flight_table.ts";
 import type { SharingOptions } from "./internal/sharing/sharing_options.ts";
 import { readSharingConfig, sharingWrapper } from "./internal/sharing/sharing_wrapper.ts";
@@ -16,6 +17,12 @@ const SHARING_LOCK: Rule = [
   'one that supports "shareAs", such as redisLock or webLock',
   (lock: Lock) => typeof lock.acquireOrJoin === "function",
 ];
+
+/** A later call must not get the flight's result, not even through the lock. */
+function disown(flight: Flight): void {
+  flight.keepResultLocal();
+  flight.forget();
+}
 
 /** Options for {@linkcode singleFlight}. */
 export interface SingleFlightOptions<F extends Callable> extends SharingOptions {
@@ -88,7 +95,7 @@ export function singleFlight<F extends Callable>(
   Object.defineProperty(wrapper, "size", { get: () => flights.size });
   return Object.assign(wrapper, {
     has: (...args: unknown[]) => flights.matching(args).length > 0,
-    forget: (...args: unknown[]) => flights.matching(args).forEach((flight) => flight.forget()),
-    clear: () => flights.all().forEach((flight) => flight.forget()),
+    forget: (...args: unknown[]) => flights.matching(args).forEach(disown),
+    clear: () => flights.all().forEach(disown),
   }) as unknown as SingleFlight<F>;
 }

@@ -3,13 +3,18 @@
 import type { LockHold, LockRequest, SharedResult } from "../internal/call/lock.ts";
 import { deferred } from "../internal/host/deferred.ts";
 import { warnOfUnknownOptions } from "../internal/call/mistakes.ts";
-import { readOptions, type Rule, type Rules } from "../internal/call/options.ts";
+import { BOOLEAN, readOptions, type Rule } from "../internal/call/options.ts";
 import { startTimer } from "../internal/host/timer.ts";
 import { Caller } from "../internal/call/caller.ts";
 
 export interface Timing {
   lease: number;
   pollInterval: number;
+}
+
+interface LockOptions extends Partial<Record<keyof Timing, number | undefined>> {
+  fair?: boolean | undefined;
+  fencing?: boolean | undefined;
 }
 
 /** A lease that was granted. The methods resolve with whether the server counted it as ours. */
@@ -30,13 +35,16 @@ const MILLISECONDS: Rule = [
   (ms: number) => Number.isInteger(ms) && ms > 0 && ms < 2 ** 31,
 ];
 
-/** A server lock's checked options. `ownRules` are those that only this back end has. */
-export function readLockOptions<Options extends { [K in keyof Timing]?: number | undefined }>(
+export function readLockOptions(
   backEnd: string,
-  options: Options | undefined,
-  ownRules?: Rules,
-): Options & Timing {
-  const rules = { lease: MILLISECONDS, pollInterval: MILLISECONDS, ...ownRules };
+  options: LockOptions | undefined,
+): LockOptions & Timing {
+  const rules = {
+    lease: MILLISECONDS,
+    pollInterval: MILLISECONDS,
+    fair: BOOLEAN,
+    fencing: BOOLEAN,
+  };
   const given = readOptions("create lock", options, rules);
   warnOfUnknownOptions(backEnd, options, rules);
   return { ...given, lease: given.lease ?? 10_000, pollInterval: given.pollInterval ?? 20 };
@@ -50,6 +58,9 @@ export function within<T>(ms: number, answer: Promise<T>): Promise<T> {
   return promise;
 }
 
+/** Keeps contenders from polling in step. */
+export const withJitter = (ms: number): number => ms * (0.5 + Math.random());
+
 /** Rejects if `signal` aborts first. */
 export async function pause(ms: number, signal: AbortSignal): Promise<void> {
   const caller = new Caller({ signal });
@@ -59,13 +70,14 @@ export async function pause(ms: number, signal: AbortSignal): Promise<void> {
 
 /**
  * Renews `claim` until it is released or lost. A lease is counted from when it was asked for, so
- * this process gives it up no later than the server does.
+ * this process gives it up no later than the server does. `broken` resolves if a lost connection
+ * loses the lock.
  */
 export async function keepLease(
   claim: Claim,
   lease: number,
   askedAt: number,
-  broken: Promise<unknown>,
+  broken: Promise<unknown> | undefined,
   { onLost, onUnconfirmed }: LockRequest,
 ): Promise<LockHold> {
   // A slow grant may have used up the lease, and a task must not start on what is left of it.
@@ -111,7 +123,7 @@ export async function keepLease(
   }
 
   extend(askedAt);
-  broken.then(lose);
+  broken?.then(lose);
   return {
     async release(result) {
       // After a freeze, the task may end before any timer has had its turn.

@@ -6,7 +6,7 @@
  */
 
 import type { Lock, LockKey } from "../internal/call/lock.ts";
-import { BOOLEAN, check } from "../internal/call/options.ts";
+import { check } from "../internal/call/options.ts";
 import { readLockOptions } from "./lease.ts";
 import { checkLockName, lockName } from "./lock_name.ts";
 import { AdvisoryLock } from "./postgres/advisory_lock.ts";
@@ -93,7 +93,7 @@ export function postgresLock(
 ): Lock {
   const connections = readPool(pool);
   checkLockName(name);
-  const settings = readLockOptions("postgresLock", options, { fair: BOOLEAN, fencing: BOOLEAN });
+  const settings = readLockOptions("postgresLock", options);
   if (settings.fencing && connections.size < 2) {
     throw new RangeError('Cannot create lock: "fencing" needs a pool whose "max" is 2 or more');
   }

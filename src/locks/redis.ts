@@ -5,7 +5,6 @@
  */
 
 import type { Lock } from "../internal/call/lock.ts";
-import { BOOLEAN } from "../internal/call/options.ts";
 import { readLockOptions } from "./lease.ts";
 import { checkLockName } from "./lock_name.ts";
 import { askOnce, type Settings, waitForTurn } from "./redis/acquire.ts";
@@ -91,10 +90,6 @@ export function redisLock(
   const { lease, pollInterval, fair = true, fencing = false } = readLockOptions(
     "redisLock",
     options,
-    {
-      fair: BOOLEAN,
-      fencing: BOOLEAN,
-    },
   );
   const inbox = inboxes.get(client) ?? new Inbox(driver);
   inboxes.set(client, inbox);

@@ -10,16 +10,16 @@ const MAX_SIZE = 2 ** 20;
 const UNDEFINED = "u";
 const VALUE = "v";
 
-function warnOfUnshared(lockName: string, cause: unknown): undefined {
+function warnOfUnshared(name: string, cause: unknown): undefined {
   warnOnce(
-    `A result under the lock "${lockName}" cannot be shared (${cause}), so each process runs for ` +
+    `A result under the lock "${name}" cannot be shared (${cause}), so each process runs for ` +
       'itself. Return less, or use another "shareAs".',
   );
 }
 
 /** `undefined` if there is nothing to share, and then those who wait run for themselves. */
 export function writeResult(
-  lockName: string,
+  name: string,
   shareAs: Serializer,
   result: SharedResult | undefined,
 ): string | undefined {
@@ -27,24 +27,27 @@ export function writeResult(
   if (result.value === undefined) return UNDEFINED;
   try {
     const text: unknown = shareAs.stringify(result.value as never);
-    if (typeof text !== "string") return warnOfUnshared(lockName, "stringify gave no text");
+    if (typeof text !== "string") return warnOfUnshared(name, "stringify gave no text");
     const fits = text.length <= MAX_SIZE && new TextEncoder().encode(text).length <= MAX_SIZE;
-    return fits ? VALUE + text : warnOfUnshared(lockName, "it is past 1 MiB");
+    return fits ? VALUE + text : warnOfUnshared(name, "it is past 1 MiB");
   } catch {
     // The error's message might quote the result.
-    return warnOfUnshared(lockName, "stringify threw");
+    return warnOfUnshared(name, "stringify threw");
   }
 }
 
 /** `undefined` if the text cannot be read, and then the caller runs for itself. */
 export function readResult(
-  lockName: string,
+  name: string,
   shareAs: Serializer,
   text: string,
 ): SharedResult | undefined {
   try {
-    return { value: text === UNDEFINED ? undefined : shareAs.parse(text.slice(VALUE.length)) };
+    const value = text === UNDEFINED ? undefined : shareAs.parse(text.slice(VALUE.length));
+    if (!(value instanceof Promise)) return { value };
+    value.catch(() => {});
+    return warnOfUnshared(name, "parse gave a promise");
   } catch {
-    return warnOfUnshared(lockName, "parse threw");
+    return warnOfUnshared(name, "parse threw");
   }
 }

@@ -112,7 +112,12 @@ describe("redisLock on one server", () => {
   });
 
   it("refuses other clients, and a function that does not give the reply", async () => {
-    for (const client of [{}, null, "redis://", { query() {} }, Promise.resolve(admin)]) {
+    const lookAlikes = [admin.constructor, admin.pipeline(), { evalsha() {}, evalshaRo() {} }, {
+      evalSha() {},
+    }];
+    for (
+      const client of [{}, null, "redis://", { query() {} }, Promise.resolve(admin), ...lookAlikes]
+    ) {
       assertThrows(() => redisLock(client, "a"), TypeError, '"client" must be a node-redis');
     }
     const lock = redisLock(() => Promise.resolve({ result: "held 1" }), "a");

@@ -123,6 +123,19 @@ describe("shareAs", () => {
     assertEquals(requests.map(({ releases }) => releases), [[[{ value: "value" }]], [[]], [[]]]);
   });
 
+  it("passes on no result that was forgotten, or that another receiver waits behind", async () => {
+    for (const act of [(f) => f.forget(1), (f) => f.clear(), (f) => f.call({}, 1)]) {
+      const { f, requests, runs } = create();
+      f.call({}, 1);
+      await requests[0].grant();
+      act(f);
+      runs[0].resolve("value");
+      await flush();
+      assertEquals(requests[0].releases, [[]]);
+      assertEquals(requests.slice(1).filter(({ method }) => method !== "acquire"), []);
+    }
+  });
+
   it("gives another process's result only to calls that came before its end", async () => {
     const monitor = new Monitor();
     const runIds = [];

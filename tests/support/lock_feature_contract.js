@@ -114,8 +114,10 @@ export const SHARING_CONTRACT = {
   },
 
   async "runs for itself when a result cannot be read"(createLock) {
-    const shareAs = { stringify: JSON.stringify, parse: () => decodeURI("%") };
-    const { runs, others } = await overlap(createLock, "unread", shareAs, () => "first");
-    expect([runs, others.sort()], "3,run 2,run 3");
+    for (const parse of [() => decodeURI("%"), () => Promise.reject()]) {
+      const shareAs = { stringify: JSON.stringify, parse };
+      const { runs, others } = await overlap(createLock, "unread", shareAs, () => "first");
+      expect([runs, others.sort()], "3,run 2,run 3");
+    }
   },
 };

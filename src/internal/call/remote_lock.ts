@@ -14,8 +14,8 @@ export interface Subject {
   readonly lockKey?: unknown;
   /** `lock.acquire`, unless given. */
   readonly acquire?: Acquire | undefined;
-  /** Whether the release passes the run's result on. */
-  readonly sharesResult?: boolean | undefined;
+  /** Asked at the release: whether it passes the run's result on. */
+  sharesResult?(): boolean;
   readonly trace?: Trace | undefined;
   /** The signal of the wrapper around this one, which may have a fencing token to pass on. */
   readonly outerSignal?: AbortSignal | undefined;

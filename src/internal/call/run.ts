@@ -185,7 +185,7 @@ export class Run {
     this.#stopResting?.();
     this.#listener.onWorkEnd?.();
     // Work that was told to stop may have given up halfway.
-    const isShared = ok && !this.#isAborted && this.#subject?.sharesResult;
+    const isShared = ok && !this.#isAborted && this.#subject?.sharesResult?.();
     const release = this.#lock?.release(outcome, isShared ? { value: outcome } : undefined);
     if (release) release.then(() => this.#end(ok, outcome, wasCutShort));
     else this.#end(ok, outcome, wasCutShort);

@@ -8,10 +8,16 @@ const sortText = (key: LockKey): string => `${typeof key} ${key}`;
 
 export function lockInOrder(lock: Lock, keys: LockKey[], request: LockRequest): Promise<LockHold> {
   const sorted = [...keys].sort((a, b) => sortText(a) < sortText(b) ? -1 : 1);
-  return lock.acquireAll?.(sorted, request) ?? lockOneByOne(lock, sorted, request);
+  return lock.acquireAll?.(sorted, request) ??
+    lockOneByOne(sorted, request, (each) => lock.acquire(each));
 }
 
-async function lockOneByOne(lock: Lock, keys: LockKey[], request: LockRequest): Promise<LockHold> {
+/** Takes `keys` in the order given, as one hold. If that fails or is aborted, it keeps none. */
+export async function lockOneByOne(
+  keys: readonly LockKey[],
+  request: LockRequest,
+  acquire: (request: LockRequest) => Promise<LockHold>,
+): Promise<LockHold> {
   const holds: LockHold[] = [];
   async function release(): Promise<void> {
     const releases = holds.splice(0).map((hold) =>
@@ -24,7 +30,7 @@ async function lockOneByOne(lock: Lock, keys: LockKey[], request: LockRequest): 
   request.signal.addEventListener("abort", releaseEarly);
   try {
     for (const key of keys) {
-      holds.push(await lock.acquire({ ...request, key }));
+      holds.push(await acquire({ ...request, key }));
       if (request.signal.aborted) throw request.signal.reason;
     }
     return { release };

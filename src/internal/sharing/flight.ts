@@ -53,6 +53,9 @@ export class Flight implements RunListener, AudienceListener {
     return subjectOf(this.#config, call, this.audience);
   }
 
+  /** Keeps the result from calls that wait for it through the lock. Only a `RemoteFlight` has any. */
+  keepResultLocal(): void {}
+
   /** Starts work that nothing can end early, and joins it without a caller. */
   startPlain({ thisArg, args }: Call): Promise<unknown> {
     const outcome = invoke(this.#config.fn, thisArg, args).then((value) => {

@@ -64,7 +64,12 @@ class FlightsByReceiver {
 /** Without the `key` option, the only argument, if there is one, is the key of the `lock`. */
 function withArgumentAsKey(call: Call): Call {
   const { args } = call;
-  if (args.length > 0) check("make call", "key", args.length === 1 ? args[0] : args, ARGUMENT_KEY);
+  if (args.length > 1) {
+    throw new TypeError(
+      `Cannot make call: "key" must be ${ARGUMENT_KEY[1]}, got ${args.length} arguments`,
+    );
+  }
+  if (args.length === 1) check("make call", "key", args[0], ARGUMENT_KEY);
   return { ...call, key: args[0] };
 }
 
@@ -125,7 +130,10 @@ export class FlightTable {
       this.#size--;
       if (flights.isEmpty) this.#table.remove(entry);
     };
-    const flight: Flight = this.#config.shareAs
+    // The lock knows only the key, so it would merge the flights of two receivers.
+    const isAlone = flights.isEmpty;
+    if (this.#config.shareAs) flights.claim(undefined)?.keepResultLocal();
+    const flight: Flight = this.#config.shareAs && isAlone
       ? new RemoteFlight(this.#config, forget, (call, caller) => this.enter(call, caller))
       : new Flight(this.#config, forget);
     entry.value = flights;

@@ -14,8 +14,9 @@ export class RemoteFlight extends Flight {
   readonly #shareAs: Serializer;
   readonly #enterAgain: Enter;
   /** The calls that joined since the last look, for as long as the flight waits for the lock. */
-  #unconfirmed: Map<Caller, { call: Call; number: number }> | undefined;
+  #newcomers: Map<Caller, { call: Call; number: number }> | undefined;
   #joins = 0;
+  #sharesResult = true;
   #onJoin: (() => void) | undefined;
 
   constructor(config: SharingConfig, forget: () => void, enterAgain: Enter) {
@@ -27,13 +28,13 @@ export class RemoteFlight extends Flight {
   override join(call: Call, caller: Caller): Promise<unknown> {
     const promise = super.join(call, caller);
     this.#joins++;
-    this.#unconfirmed?.set(caller, { call, number: this.#joins });
-    if (this.#unconfirmed) this.#onJoin?.();
+    this.#newcomers?.set(caller, { call, number: this.#joins });
+    if (this.#newcomers) this.#onJoin?.();
     return promise;
   }
 
   protected override subjectOf(call: Call): Subject {
-    this.#unconfirmed = new Map();
+    this.#newcomers = new Map();
     const acquire: Acquire = (lock, request) =>
       lock.acquireOrJoin!({
         ...request,
@@ -46,25 +47,30 @@ export class RemoteFlight extends Flight {
           return () => this.#confirm(joins);
         },
       });
-    return { ...super.subjectOf(call), acquire, sharesResult: true };
+    return { ...super.subjectOf(call), acquire, sharesResult: () => this.#sharesResult };
+  }
+
+  override keepResultLocal(): void {
+    this.#sharesResult = false;
   }
 
   override onStart(run: Run): void {
-    this.#unconfirmed = undefined;
+    this.#newcomers = undefined;
     super.onStart(run);
   }
 
   override onEnd(ok: boolean, outcome: unknown): void {
-    for (const [caller, { call }] of ok && this.#unconfirmed || []) {
+    const tooLate = ok ? this.#newcomers : undefined;
+    for (const [caller, { call }] of tooLate ?? []) {
       if (this.audience.remove(caller)) this.#enterAgain(call, caller);
     }
     super.onEnd(ok, outcome);
   }
 
   #confirm(joins: number): void {
-    for (const [caller, { number }] of this.#unconfirmed ?? []) {
+    for (const [caller, { number }] of this.#newcomers ?? []) {
       if (number > joins) return;
-      this.#unconfirmed!.delete(caller);
+      this.#newcomers!.delete(caller);
     }
   }
 }

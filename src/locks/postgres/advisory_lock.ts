@@ -1,7 +1,7 @@
 import { WaitTimeoutError } from "../../internal/call/errors.ts";
 import type { LockHold, LockRequest } from "../../internal/call/lock.ts";
 import type { Permit } from "../../lane.ts";
-import { pause, type Timing } from "../lease.ts";
+import { pause, type Timing, withJitter } from "../lease.ts";
 import { type Pool, queryOnce } from "./pool.ts";
 import { type Quota, Seat } from "./quota.ts";
 import { takeInQueue } from "./server_queue.ts";
@@ -106,6 +106,3 @@ export class AdvisoryLock {
     return BigInt(token as string);
   }
 }
-
-/** Keeps contenders from polling in step. */
-const withJitter = (ms: number): number => ms * (0.5 + Math.random());

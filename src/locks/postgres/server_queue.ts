@@ -20,17 +20,18 @@ export async function takeInQueue(
   const pid = Number(await transaction.begin(beginWaiting(lease)));
   signal.throwIfAborted();
   const waiter = new Caller({ signal });
+  const finish = (isTaken: boolean): void => waiter.end(true, isTaken);
   let stopTimer = startTimer(lease / 3, checkPlace);
 
   async function checkPlace(): Promise<void> {
     const count = await queryOnce(lease / 3, pool, mayKeepWaiting(pid)).catch(() => 0);
     if (waiter.hasEnded) return;
     // If the place is gone, the grant may be on its way, and has until the next check to arrive.
-    stopTimer = startTimer(lease / 3, Number(count) ? checkPlace : () => waiter.end(true, false));
+    stopTimer = startTimer(lease / 3, Number(count) ? checkPlace : () => finish(false));
   }
 
   transaction.send(waitForLocks(ids)).then(
-    () => waiter.end(true, true),
+    () => finish(true),
     (error) => waiter.end(false, error),
   );
   try {

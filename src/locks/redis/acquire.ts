@@ -1,7 +1,7 @@
 // The ways to ask for one key: once, for as long as it takes, or until another run's result comes.
 
 import type { JoinRequest, LockHold, LockRequest, SharedResult } from "../../internal/call/lock.ts";
-import { keepLease, within } from "../lease.ts";
+import { keepLease, within, withJitter } from "../lease.ts";
 import { lockName } from "../lock_name.ts";
 import { readResult, writeResult } from "../shared_result.ts";
 import { Alarm } from "./alarm.ts";
@@ -29,7 +29,7 @@ export interface Grant {
  * A waiter in line looks at least this often, in milliseconds. That keeps its place, and together
  * with a place's lifetime it is the longest that a dead waiter delays the next.
  */
-const HEARTBEAT = 200;
+const LONGEST_SLEEP = 200;
 
 /** Milliseconds for which cleaning up may hold back a result that has arrived. */
 const LEAVE_TIMEOUT = 1000;
@@ -53,9 +53,7 @@ async function keep(
       claim.release(shareAs && writeResult(name, shareAs, result)),
     discard: () => claim.discard(),
   };
-  // A broken connection alone loses nothing.
-  const neverBroken = new Promise(() => {});
-  const hold = await keepLease(steps, lease, askedAt, neverBroken, request);
+  const hold = await keepLease(steps, lease, askedAt, undefined, request);
   return { claim, hold: fencing ? { ...hold, fencingToken: BigInt(grantedAt) } : hold };
 }
 
@@ -76,9 +74,12 @@ export async function askOnce(
 }
 
 function timeToNextLook({ lease, pollInterval, fair }: Settings, wish: Wish): number {
-  // Jitter keeps contenders from polling in step.
-  const interval = pollInterval * (0.5 + Math.random());
-  return Math.min(interval, fair ? HEARTBEAT : Infinity, wish === "join" ? lease / 3 : Infinity);
+  const interval = withJitter(pollInterval);
+  return Math.min(
+    interval,
+    fair ? LONGEST_SLEEP : Infinity,
+    wish === "join" ? lease / 3 : Infinity,
+  );
 }
 
 export function waitForTurn(settings: Settings, request: LockRequest): Promise<Grant>;

@@ -79,7 +79,7 @@ interface NodeRedis
   unref?(): void;
 }
 
-interface BunRedis extends BunRedisClient, Methods<"subscribe" | "unsubscribe"> {
+interface BunRedis extends BunRedisClient, Methods<"subscribe"> {
   onclose: (cause: unknown) => void;
   duplicate?(): Promise<BunRedis>;
   close(): void;
@@ -161,11 +161,18 @@ function driveBun(client: BunRedis): Driver {
 
 function recognise(client: object): Driver | undefined {
   const has = (method: string): boolean => typeof Reflect.get(client, method) === "function";
-  if (typeof client === "function") return driveFunction(client as SendRedisCommand);
+  if (typeof client === "function") {
+    // A client's class, or a PostgreSQL client.
+    const isMistake = /^class\b/.test(Function.prototype.toString.call(client)) || has("unsafe");
+    return isMistake ? undefined : driveFunction(client as SendRedisCommand);
+  }
   // Bun's client has an `evalsha` too.
   if (has("send") && "connected" in client) return driveBun(client as BunRedis);
+  // Upstash's client and an ioredis pipeline have the same methods, with other meanings.
+  if (has("evalshaRo") || Array.isArray(Reflect.get(client, "_queue"))) return undefined;
   if (has("evalsha")) return driveIoredis(client as Ioredis);
-  if (has("evalSha")) return driveNodeRedis(client as NodeRedis);
+  // So has node-redis's legacy mode, which lacks `isOpen`.
+  if (has("evalSha") && Reflect.has(client, "isOpen")) return driveNodeRedis(client as NodeRedis);
 }
 
 export function driverFor(client: object): Driver {

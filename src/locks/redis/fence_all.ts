@@ -5,6 +5,7 @@
 // rules out a key that lapsed during the wait for another, and Cluster nodes whose clocks differ.
 
 import type { LockHold, LockKey, LockRequest } from "../../internal/call/lock.ts";
+import { lockOneByOne } from "../../internal/queue/lock_in_order.ts";
 import { pause, within } from "../lease.ts";
 import { type Grant, type Settings, waitForTurn } from "./acquire.ts";
 
@@ -30,11 +31,12 @@ export async function fenceAll(
   request: LockRequest,
 ): Promise<LockHold> {
   const grants: Grant[] = [];
-  async function release(): Promise<void> {
-    await Promise.all(grants.map(({ hold }) => hold.release()));
-  }
+  const { release } = await lockOneByOne(keys, request, async (each) => {
+    const grant = await waitForTurn(settings, each);
+    grants.push(grant);
+    return grant.hold;
+  });
   try {
-    for (const key of keys) grants.push(await waitForTurn(settings, { ...request, key }));
     const tokens = grants.map(({ hold }) => hold.fencingToken!);
     const token = tokens.reduce((largest, next) => next > largest ? next : largest);
     await Promise.all(

@@ -14,9 +14,15 @@
 // lapse together, not one after another, and a live one that has lapsed comes back to its old place.
 //
 // A reply is one string that starts with a word, which no client takes for JSON or a number.
+//   look      takes the lock, or a place: "held", "wait", "ending" (a result is on its way), "result"
+//   renew     "held" or "gone"
+//   release   "released" or "gone"
+//   offer     as release, or "held" if joiners wait: the holder then SETs the result, and leaves
+//   forget    removes the receipt of a release: "left"
+//   leave     removes all that the id has, the lock included: "left"
 
 /** Milliseconds for which a silent waiter keeps its place. */
-export const PLACE_LIFETIME = 700;
+const PLACE_LIFETIME = 700;
 
 /** Outlasts the wait for a release's answer. The releaser removes its receipt once it has that. */
 const RECEIPT_LIFETIME = 2000;

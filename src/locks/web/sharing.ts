@@ -41,7 +41,10 @@ export async function acquireOrJoin(
   const grant = holdLock(id, { signal: waiting.signal }, request.onLost);
   const confirmJoinsBefore = recordJoins(request);
   // Calls that came with the first need no clock. If the marker fails, so does `grant`.
-  markerHold.then(() => request.beginLook()(), () => {});
+  markerHold.then(() => {
+    const confirm = request.beginLook();
+    confirm();
+  }, () => {});
   const shared = deferred<SharedResult>();
 
   channel.onmessage = ({ data }: { data: Message }): void => {
