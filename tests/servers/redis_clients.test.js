@@ -112,7 +112,7 @@ describe("redisLock on one server", () => {
   });
 
   it("refuses other clients, and a function that does not give the reply", async () => {
-    const lookAlikes = [admin.constructor, admin.pipeline(), { evalsha() {}, evalshaRo() {} }, {
+    const lookAlikes = [class {}, admin.pipeline(), { evalsha() {}, evalshaRo() {} }, {
       evalSha() {},
     }];
     for (
