@@ -1,5 +1,5 @@
 const COLORS = ["#1f6feb", "#2da44e", "#bf8700"];
-const [WIDTH, LEFT, RIGHT, TOP, BAR, GAP] = [720, 230, 50, 62, 12, 12];
+const [WIDTH, LEFT, RIGHT, TOP, BAR, GAP] = [780, 330, 50, 62, 9, 8];
 
 /** An SVG bar chart. `rows` are `[label, ratios]`, with one ratio for each of `series`. */
 export function drawChart(series, rows) {
@@ -18,7 +18,7 @@ export function drawChart(series, rows) {
     text(
       16,
       22,
-      "Peer time over onelane time, geometric mean (above 1, onelane is faster)",
+      "Peer time over onelane time, geometric mean (above 1, onelane is faster; calls in flight in brackets)",
       'font-size="14"',
     ),
     ...series.map((name, i) =>
@@ -36,9 +36,9 @@ export function drawChart(series, rows) {
           box(LEFT, top + i * BAR, ratio * scale, COLORS[i]) +
           text(
             Math.max(level, LEFT + ratio * scale) + 4,
-            top + i * BAR + 9,
+            top + i * BAR + 8,
             `${ratio.toFixed(2)}×`,
-            'font-size="10"',
+            'font-size="9"',
           )
         ),
       ];

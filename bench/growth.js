@@ -1,6 +1,6 @@
 // The cost per call as the number of waiters or keys grows, and the bytes that a waiting call takes.
 import process from "node:process";
-import { Lane, singleFlight } from "../mod.ts";
+import { KeyedLane, Lane, singleFlight } from "../mod.ts";
 import { QUEUES } from "./queueing.js";
 
 const SIZES = [10_000, 100_000, 1_000_000];
@@ -51,6 +51,12 @@ const churn = (n) => {
   };
 };
 
+const transfers = (n) => () => {
+  const lanes = new KeyedLane();
+  for (let i = 0; i < n; i++) lanes.runAll([i % 100, scatter(i) % 100], task);
+  return lanes.idle();
+};
+
 const padding = Array(20).fill(0);
 const text = "x".repeat(200);
 const CASES = {
@@ -65,6 +71,7 @@ const CASES = {
   "removal, one priority": removal(() => 0),
   "removal, random priorities": removal(scatter),
   "queue and abort, one signal": oneSignal,
+  "runAll, two of 100 keys": transfers,
   "keys: ids": keys((i) => i),
   "keys: arrays, first item differs": keys((i) => [i, ...padding]),
   "keys: arrays, last item differs": keys((i) => [...padding, i]),
@@ -105,9 +112,11 @@ for (const [name, prepare] of Object.entries(CASES).filter(([name]) => only.test
 }
 
 const lane = new Lane();
+const { signal } = new AbortController();
 const submitters = {
   "onelane": QUEUES.onelane(),
-  "onelane, with call options": (each) => lane.run(each, { priority: 1 }),
+  "onelane, with a priority": (each) => lane.run(each, { priority: 1 }),
+  "onelane, with a signal": (each) => lane.run(each, { signal }),
   "p-limit": QUEUES["p-limit"](),
 };
 for (const [name, submit] of Object.entries(submitters)) {

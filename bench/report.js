@@ -5,21 +5,29 @@ import { BUN, DENO, NODE_24, output, ROOT, run } from "../scripts/runtimes.js";
 import { CASES } from "./cases.js";
 import { drawChart } from "./chart.js";
 
-const REPEATS = 5;
-const TARGETS = {
-  "JSON.stringify Map": 1.5,
-  "async-cache-dedupe": 4,
-  "p-limit": 3,
-  "p-queue": 5,
-  "async-mutex": 5,
-  "fastq": 1.3,
-  "@henrygd/queue": 0.9,
-};
+const REPEATS = 3;
+const JSON_MAP = "JSON.stringify Map";
+
+/** Each row of the headline: a suite, its peer, the start of the loads' names, and words for them. */
+const HEADLINE = [
+  ["singleFlight", JSON_MAP, "1 in", "1"],
+  ["singleFlight", JSON_MAP, "8 in", "8"],
+  ["singleFlight", JSON_MAP, "thousands", "thousands"],
+  ["singleFlight", "async-cache-dedupe", "", "all three"],
+  ["singleFlight", "p-memoize", "", "all three"],
+  ...["p-limit", "p-queue", "async-mutex", "fastq", "@henrygd/queue", "promise chain"].map(
+    (peer) => ["Lane", peer, "", "1 and 1,000"],
+  ),
+  ["Lane with a signal", "p-queue", "", "1 and 8"],
+  ["KeyedLane", "async-lock", "", "1 and 8"],
+  ["coalesce", "p-debounce", "1 in", "1"],
+  ["coalesce", "p-debounce", "1,000", "1,000"],
+];
 
 function measureDeno() {
   const { benches } = JSON.parse(output(DENO, ["bench", "-A", "--json", "bench/peers.bench.js"]));
-  return CASES.map(({ suite, group, name, calls }) => {
-    const bench = benches.find((each) => each.group === `${suite}: ${group}` && each.name === name);
+  return CASES.map(({ group, name, calls }) => {
+    const bench = benches.find((each) => each.group === group && each.name === name);
     return bench.results[0].ok.avg / calls;
   });
 }
@@ -27,87 +35,63 @@ function measureDeno() {
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 const geometricMean = (values) =>
   values.reduce((product, value) => product * value) ** (1 / values.length);
-const unique = (cases, field) => [...new Set(cases.map((each) => each[field]))];
+const unique = (values) => [...new Set(values)];
 const table = ([head, ...rows]) =>
   [head, head.map(() => "---"), ...rows].map((row) => `| ${row.join(" | ")} |`).join("\n");
 
-const runtimes = [["Deno", DENO], ["Node", NODE_24], ["Bun", BUN]].map(([name, program]) => {
-  const measure = name === "Deno"
-    ? measureDeno
-    : () => JSON.parse(output(program, ["bench/measure.js"]));
-  const repeats = Array.from({ length: REPEATS }, measure);
-  const time = (repeat, group, name) =>
-    repeat[CASES.findIndex((each) => each.group === group && each.name === name)];
-  return {
-    name: `${name} ${output(program, ["--version"]).match(/[\d.]+/)}`,
-    ours: (group) => median(repeats.map((repeat) => time(repeat, group, "onelane"))),
-    /** For each repeat, the peer's time over ours across `groups`. */
-    ratios: (groups, peer) =>
-      repeats.map((repeat) =>
-        geometricMean(
-          groups.map((group) => time(repeat, group, peer) / time(repeat, group, "onelane")),
-        )
-      ),
-  };
-});
+const runtimes = [["Deno", DENO], ["Node", NODE_24], ["Bun", BUN]].map(([name, program]) => ({
+  name: `${name} ${output(program, ["--version"]).match(/[\d.]+/)}`,
+  measure: name === "Deno" ? measureDeno : () => JSON.parse(output(program, ["bench/measure.js"])),
+  repeats: [],
+}));
+// The runtimes take turns, so that a busy minute does not fall on one of them.
+for (let repeat = 0; repeat < REPEATS; repeat++) {
+  for (const { measure, repeats } of runtimes) repeats.push(measure());
+}
 
-const suites = unique(CASES, "suite").map((name) => {
-  const cases = CASES.filter((each) => each.suite === name);
-  return { name, groups: unique(cases, "group"), peers: unique(cases, "name").slice(1) };
-});
-const summary = suites.filter(({ name }) => name !== "further matching").flatMap((
-  { name, groups, peers },
-) =>
-  peers.map((peer) => ({
-    suite: name,
-    peer,
-    ratios: runtimes.map((runtime) => runtime.ratios(groups, peer)),
-  }))
-);
+/** The geometric mean over the cases of each of the groups that `accepts`, for each runtime. */
+function meanTimes(name, accepts) {
+  const indexes = [...CASES.keys()].filter((i) => CASES[i].name === name && accepts(CASES[i]));
+  return runtimes.map(({ repeats }) =>
+    repeats.map((times) => geometricMean(indexes.map((i) => times[i])))
+  );
+}
 
-const spread = (values) =>
-  `${median(values).toFixed(2)} (${Math.min(...values).toFixed(2)}–${
-    Math.max(...values).toFixed(2)
-  })`;
-const boldIfLost = (ratio) => ratio < 1 ? `**${ratio.toFixed(2)}**` : ratio.toFixed(2);
-const versions = [
-  "async-cache-dedupe",
-  "p-memoize",
-  "stable-hash",
-  "ohash",
-  "p-limit",
-  "p-queue",
-  "async-mutex",
-  "fastq",
-  "@henrygd/queue",
-  "p-debounce",
-]
-  .map((name) =>
-    `${name} ${JSON.parse(readFileSync(`${ROOT}node_modules/${name}/package.json`)).version}`
+/** The peer's time over ours on each runtime: the median of the repeats. */
+function ratios(peer, accepts) {
+  const ours = meanTimes("onelane", accepts);
+  return meanTimes(peer, accepts).map((times, runtime) =>
+    median(times.map((time, repeat) => time / ours[runtime][repeat]))
+  );
+}
+
+const show = (ratio) => ratio < 1 ? `**${ratio.toFixed(2)}**` : ratio.toFixed(2);
+const names = runtimes.map((runtime) => runtime.name);
+const headline = HEADLINE.map(([suite, peer, load, inFlight]) => ({
+  suite,
+  peer,
+  inFlight,
+  ratios: ratios(peer, (each) => each.suite === suite && each.load.startsWith(load)),
+}));
+const shapes = unique(CASES.map((each) => each.shape).filter(Boolean)).map((shape) => {
+  const accepts = (each) => each.shape === shape;
+  const ours = meanTimes("onelane", accepts).map((times) => Math.round(median(times)));
+  return [shape, ...ratios(JSON_MAP, accepts).map((ratio, i) => `${show(ratio)} (${ours[i]} ns)`)];
+});
+const versions = unique(HEADLINE.map(([, peer]) => peer))
+  .filter((peer) => !peer.includes(" "))
+  .map((peer) =>
+    `${peer} ${JSON.parse(readFileSync(`${ROOT}node_modules/${peer}/package.json`)).version}`
   );
 
 const sections = [
-  `Hardware: ${cpus()[0].model}, ${cpus().length} logical cores. Peers: ${versions.join(", ")}.`,
   table([
-    ["Peer", "Target", ...runtimes.map((runtime) => runtime.name)],
-    ...summary.map((
-      { suite, peer, ratios },
-    ) => [`${peer} (${suite})`, TARGETS[peer] ?? "", ...ratios.map(spread)]),
+    ["onelane", "Peer", "Calls in flight", ...names],
+    ...headline.map((row) => [row.suite, row.peer, row.inFlight, ...row.ratios.map(show)]),
   ]),
-  ...suites.flatMap(({ name, groups, peers }) => [
-    `### Each ${name} case`,
-    table([
-      ["Case", "Runtime", "onelane, ns", ...peers],
-      ...groups.flatMap((group) =>
-        runtimes.map((runtime, index) => [
-          index ? "" : group,
-          runtime.name.split(" ")[0],
-          Math.round(runtime.ours(group)),
-          ...peers.map((peer) => boldIfLost(median(runtime.ratios([group], peer)))),
-        ])
-      ),
-    ]),
-  ]),
+  `\`singleFlight\` beside the ${JSON_MAP} by arguments, over all loads, with its own time per call:`,
+  table([["Arguments", ...names], ...shapes]),
+  `Hardware: ${cpus()[0].model}, ${cpus().length} logical cores. Peers: ${versions.join(", ")}.`,
 ];
 
 const page = `${ROOT}docs/performance.md`;
@@ -119,10 +103,8 @@ writeFileSync(
 writeFileSync(
   `${ROOT}docs/performance.svg`,
   drawChart(
-    runtimes.map((runtime) => runtime.name),
-    summary.filter(({ peer }) => TARGETS[peer]).map((
-      { suite, peer, ratios },
-    ) => [`${peer} (${suite})`, ratios.map(median)]),
+    names,
+    headline.map((row) => [`${row.suite} (${row.inFlight}) vs ${row.peer}`, row.ratios]),
   ),
 );
 run(DENO, ["fmt", page]);

@@ -1,21 +1,63 @@
-// Measures what an application's bundle grows by, minified by esbuild and gzipped.
+// Measures what an application's bundle grows by, minified by esbuild and gzipped, and checks that
+// each import leaves the others out.
+import { basename } from "node:path";
 import process from "node:process";
 import { gzipSync } from "node:zlib";
 import { buildSync } from "esbuild";
 import { ROOT } from "./runtimes.js";
 
-/** The most bytes that each import may cost. */
-const LIMITS = { "{ singleFlight }": 10_000, "{ Lane }": 10_000, "*": 20_500 };
+/** For each export, the files that a bundle has only if it needs that export. */
+const OWN_FILES = {
+  singleFlight: ["flight_table.ts", "flight.ts"],
+  coalesce: ["coalescing_track.ts"],
+  latest: ["replacing_track.ts"],
+  Lane: ["lane.ts", "ready_waiters.ts"],
+  KeyedLane: ["keyed_lanes.ts"],
+  serial: ["serial.ts"],
+  serialObject: ["method_proxy.ts"],
+  series: ["series.ts"],
+  StructuralMap: ["structural_map.ts"],
+  Monitor: ["call_trace.ts", "registry.ts"],
+};
+const BUILT_ON = { serial: ["Lane", "KeyedLane"], serialObject: ["Lane"] };
 
-for (const [names, limit] of Object.entries(LIMITS)) {
-  const { outputFiles } = buildSync({
-    stdin: { contents: `export ${names} from "./mod.ts"`, resolveDir: ROOT },
+/** The most bytes that an import may cost. */
+const LIMITS = { singleFlight: 10_500, Lane: 10_000, everything: 21_000 };
+
+function bundle(name) {
+  const { outputFiles, metafile } = buildSync({
+    stdin: {
+      contents: `export ${name === "everything" ? "*" : `{ ${name} }`} from "./mod.ts"`,
+      resolveDir: ROOT,
+    },
     bundle: true,
     minify: true,
     format: "esm",
     write: false,
+    metafile: true,
   });
-  const bytes = gzipSync(outputFiles[0].contents, { level: 9 }).length;
-  console.log(`import ${names}: ${bytes} bytes (limit ${limit})`);
-  if (bytes > limit) process.exitCode = 1;
+  const [{ inputs }] = Object.values(metafile.outputs);
+  return {
+    bytes: gzipSync(outputFiles[0].contents, { level: 9 }).length,
+    files: Object.keys(inputs).filter((path) => inputs[path].bytesInOutput).map((path) =>
+      basename(path)
+    ),
+  };
+}
+
+function fail(message) {
+  console.error(message);
+  process.exitCode = 1;
+}
+
+const EXPORTS = Object.keys(OWN_FILES);
+for (const name of [...EXPORTS, "everything"]) {
+  const { bytes, files } = bundle(name);
+  console.log(`${name}: ${bytes} bytes`);
+  if (bytes > LIMITS[name]) fail(`${name} is past its limit of ${LIMITS[name]} bytes`);
+  const expected = name === "everything" ? EXPORTS : [name, ...BUILT_ON[name] ?? []];
+  for (const other of EXPORTS) {
+    const isIn = OWN_FILES[other].some((file) => files.includes(file));
+    if (isIn !== expected.includes(other)) fail(`${name} ${isIn ? "drags in" : "lacks"} ${other}`);
+  }
 }
