@@ -49,23 +49,29 @@ for (let repeat = 0; repeat < REPEATS; repeat++) {
   for (const { measure, repeats } of runtimes) repeats.push(measure());
 }
 
-/** The geometric mean over the cases of each of the groups that `accepts`, for each runtime. */
+/** For each runtime and repeat, a geometric mean in which the three loads weigh the same. */
 function meanTimes(name, accepts) {
   const indexes = [...CASES.keys()].filter((i) => CASES[i].name === name && accepts(CASES[i]));
+  const loads = Object.values(Object.groupBy(indexes, (i) => CASES[i].load.split(" ")[0]));
   return runtimes.map(({ repeats }) =>
-    repeats.map((times) => geometricMean(indexes.map((i) => times[i])))
+    repeats.map((times) =>
+      geometricMean(loads.map((load) => geometricMean(load.map((i) => times[i]))))
+    )
   );
 }
 
-/** The peer's time over ours on each runtime: the median of the repeats. */
+/** The peer's time over ours on each runtime, for each repeat. */
 function ratios(peer, accepts) {
   const ours = meanTimes("onelane", accepts);
   return meanTimes(peer, accepts).map((times, runtime) =>
-    median(times.map((time, repeat) => time / ours[runtime][repeat]))
+    times.map((time, repeat) => time / ours[runtime][repeat])
   );
 }
 
-const show = (ratio) => ratio < 1 ? `**${ratio.toFixed(2)}**` : ratio.toFixed(2);
+const bold = (ratio) => ratio < 1 ? `**${ratio.toFixed(2)}**` : ratio.toFixed(2);
+const show = (repeats) => bold(median(repeats));
+const showWithRange = (repeats) =>
+  `${show(repeats)} (${Math.min(...repeats).toFixed(1)}–${Math.max(...repeats).toFixed(1)})`;
 const names = runtimes.map((runtime) => runtime.name);
 const headline = HEADLINE.map(([suite, peer, load, inFlight]) => ({
   suite,
@@ -87,7 +93,7 @@ const versions = unique(HEADLINE.map(([, peer]) => peer))
 const sections = [
   table([
     ["onelane", "Peer", "Calls in flight", ...names],
-    ...headline.map((row) => [row.suite, row.peer, row.inFlight, ...row.ratios.map(show)]),
+    ...headline.map((row) => [row.suite, row.peer, row.inFlight, ...row.ratios.map(showWithRange)]),
   ]),
   `\`singleFlight\` beside the ${JSON_MAP} by arguments, over all loads, with its own time per call:`,
   table([["Arguments", ...names], ...shapes]),
@@ -104,7 +110,9 @@ writeFileSync(
   `${ROOT}docs/performance.svg`,
   drawChart(
     names,
-    headline.map((row) => [`${row.suite} (${row.inFlight}) vs ${row.peer}`, row.ratios]),
+    headline.map((
+      row,
+    ) => [`${row.suite} (${row.inFlight}) vs ${row.peer}`, row.ratios.map(median)]),
   ),
 );
 run(DENO, ["fmt", page]);

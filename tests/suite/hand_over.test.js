@@ -57,6 +57,16 @@ describe("a caller that awaits its call resumes before the next task starts", ()
     for (const end of Object.values(ENDINGS)) assertEquals(await selections(wrap, end, 0), "abcd");
   });
 
+  it("and before idle() resolves", async () => {
+    for (const wrap of [coalesce, serial]) {
+      const f = wrap(() => {});
+      let hasHeard = false;
+      f().then(() => hasHeard = true);
+      await (f.lane ?? f).idle();
+      assertEquals(hasHeard, true);
+    }
+  });
+
   it("coalesce", async () => {
     for (const end of Object.values(ENDINGS)) {
       assertEquals(await selections(coalesce, end, 0), "addd");

@@ -102,6 +102,22 @@ describe("user code", () => {
     assertEquals([runs.length, lanes.size], [1, 1]);
   });
 
+  it("cannot break a lane from the `then` of a result", async () => {
+    for (let meddlingRead = 1; meddlingRead <= 3; meddlingRead++) {
+      const lane = new Lane();
+      let reads = 0;
+      const result = {
+        get then() {
+          if (++reads === meddlingRead) lane.clear();
+          return undefined;
+        },
+      };
+      await Promise.allSettled([0, result, 0].map((value) => lane.run(() => value)));
+      await flush();
+      assertEquals([lane.running, lane.waiting], [0, 0]);
+    }
+  });
+
   it("rejects a series whose signal cannot subscribe", async () => {
     const signal = signalWith({ addEventListener: broken });
     await assertRejects(() => series(0, [() => {}], { signal }), URIError);

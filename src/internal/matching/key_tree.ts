@@ -1,6 +1,7 @@
-// A decision tree over token lists. A branch looks at one position, at which its keys differ, and
-// scans a few children or leaves hashing to `Map`. No position occurs twice on a path, and only lists of one length share
-// a subtree. So the length of a key bounds the cost of finding it, whatever else is in the tree.
+// A decision tree over token lists. A branch looks at one position, at which its keys differ. It
+// scans its children if they are few, and otherwise leaves hashing to `Map`. No position occurs
+// twice on a path, and only lists of one length share a subtree. So the length of a key bounds the
+// cost of finding it, whatever else is in the tree.
 // The way down skips the other positions, so only a full comparison confirms a match.
 //
 //   [a, x, 1], [a, x, 2] and [b, x, 1]:    position 2 ── 1 ── position 0 ── a ── [a, x, 1]

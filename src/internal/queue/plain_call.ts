@@ -95,7 +95,7 @@ class PlainWaiter implements Waiter, Continuation {
   tryAdmit(): boolean {
     if (!this.#route.lane.admitsWaiter(WEIGHT, this.#place!)) return false;
     this.#route.take();
-    this.#inheritSlot();
+    this.#wakeWithSlot();
     return true;
   }
 
@@ -114,19 +114,31 @@ class PlainWaiter implements Waiter, Continuation {
   then(resolve: Settle, reject: Settle): void {
     const route = this.#route;
     this.#work!.then((value) => {
-      const next = route.lane.tally.running === 1 ? route.lane.nextWaiter : undefined;
-      if (!(next instanceof PlainWaiter)) return resolve(route.onValue(value));
-      // It cannot leave, wakes after this caller and keeps new calls back, so it needs no microtask.
+      const next = this.#heir();
+      if (!next) return resolve(route.onValue(value));
       resolve(value);
-      next.#inheritSlot();
+      // Resolving reads the value's `then`, which may be user code.
+      if (next === this.#heir()) next.#wakeWithSlot();
+      else route.release();
     }, (error) => {
       route.releaseAfterFailure(error);
       reject(error);
     });
   }
 
+  /**
+   * The waiter that can have this call's slot at once, without the microtask of `onValue`. It must
+   * be plain, so that it cannot leave and let a new call in before this call's caller resumes. And
+   * nothing else may run, whose end it could overtake.
+   */
+  #heir(): PlainWaiter | undefined {
+    const { lane } = this.#route;
+    const next = lane.nextWaiter;
+    return lane.tally.running === 1 && next instanceof PlainWaiter ? next : undefined;
+  }
+
   /** Leaves the line with a slot that is already counted as taken. */
-  #inheritSlot(): void {
+  #wakeWithSlot(): void {
     this.withdraw();
     this.#route.lane.addWaking(1);
     this.#wake!();

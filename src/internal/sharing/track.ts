@@ -184,10 +184,13 @@ export abstract class Track implements RoundListener, Busy {
   #remove(followUp: Round): void {
     this.#followUps!.delete(this.groupOf(followUp.call));
     if (followUp === this.#next) this.#next = undefined;
+    if (!this.hasFollowUps) this.#order = undefined;
   }
 
   #drop(followUp: Round): void {
     this.#remove(followUp);
+    // An iterator that stands still keeps all that its Map has held since.
+    this.#order = undefined;
     followUp.discard();
   }
 }

@@ -34,7 +34,9 @@ export function trackWrapper(
     config,
     (call, caller) => tracks.open(call.key).enter(call, caller),
   );
-  return Object.assign(wrapper, {
-    idle: () => tracks.size > 0 ? idle.wait(config, () => tracks.values()) : Promise.resolve(),
-  });
+  async function untilIdle(): Promise<void> {
+    // The `await` also lets the caller of a plain run, who is answered last, resume first.
+    if (tracks.size > 0) await idle.wait(config, () => tracks.values());
+  }
+  return Object.assign(wrapper, { idle: untilIdle });
 }
