@@ -44,12 +44,12 @@ export const KINDS = {
     askIdle: ({ lane }) => () => !lane.size && !lane.running && !lane.waiting,
   },
   singleFlight: {
-    wrap(fn, { cloned }, common, scene) {
+    wrap(fn, { cloned, shareAs }, common, scene) {
       function clone(result) {
         scene.visit("clone");
         return result;
       }
-      return singleFlight(fn, { ...common, clone: cloned ? clone : undefined });
+      return singleFlight(fn, { ...common, shareAs, clone: cloned ? clone : undefined });
     },
     sites: (layer) => layer.cloned ? ["getter", "clone"] : ["getter"],
     capacity: () => Infinity,
@@ -96,6 +96,7 @@ export function buildStack(layers, work, scene) {
       waitTimeout,
       rejectNested,
       name: nameOf(depth),
+      lock: scene.lock?.option,
       monitor: scene.witness?.option,
     };
     const wrapper = KINDS[layer.kind].wrap(fn, layer, common, scene);

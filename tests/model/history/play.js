@@ -14,12 +14,12 @@ import { Scene } from "./scene.js";
 const QUIET_MICROTASKS = 12;
 
 /** More rounds than the longest schedule needs to end all its work. */
-const DRAIN_ROUNDS = 500;
+export const DRAIN_ROUNDS = 500;
 
 const describe = ({ run, signal, thrownAt, name }) =>
   run ? `run ${run.id}` : signal ? `abort ${signal.name}` : name ?? `a throw in ${thrownAt}`;
 
-function fail(rule, scene, culprit) {
+export function fail(rule, scene, culprit) {
   const mark = (item) => item === culprit ? "  <--" : "";
   const calls = scene.calls.map((call) =>
     `call ${call.id} from ${call.site?.name ?? "outside"}: ${call.madeAt}..${call.heardAt ?? ""}` +

@@ -1,6 +1,7 @@
 // Plays the user of a stack of wrappers, and records what happens. It judges nothing.
 import { withSignal } from "../../../mod.ts";
 import { Witness } from "../witness.js";
+import { FakeLock } from "./fake_lock.js";
 import { buildStack, KINDS, nameOf, sitesOf } from "./layers.js";
 
 const RECEIVERS = [undefined, { name: "a" }, { name: "b" }];
@@ -38,6 +39,7 @@ export class Scene {
     this.setup = setup;
     this.layers = setup.layers;
     this.host = host;
+    this.lock = setup.lock && new FakeLock(this, setup.lock);
     this.#sites = sitesOf(setup);
     if (setup.monitored) {
       const ownerOf = (name) => name === nameOf(0) ? this.#calling : undefined;

@@ -5,6 +5,7 @@
 import fc from "fast-check";
 import { maybe } from "../arbitraries.js";
 import { playHistory, playWithAndWithoutMonitor } from "./play.js";
+import { playLocked } from "./play_locked.js";
 
 const rarely = (value) => maybe(undefined, undefined, undefined, value);
 
@@ -121,6 +122,40 @@ const ON_WORKERS = {
   checkUp: [3],
 };
 
+/** One wrapper, with only those options that go with a lock, and the traits of its `FakeLock`. */
+function lockedSetups(kinds, own) {
+  const allowed = { primitiveKey: true, concurrency: 1, overlap: false, afterFailure: undefined };
+  const lock = fc.record({
+    grantsAtOnce: rarely(true),
+    heedsAbort: fc.boolean(),
+    releasesSlowly: fc.boolean(),
+    takesAll: fc.boolean(),
+    looksOnJoin: fc.boolean(),
+  });
+  return fc.tuple(setups([1, 1], { kinds }), lock).map(([setup, lock]) => {
+    const [layer] = setup.layers;
+    // Without `key`, `singleFlight` would take its argument, which is an object.
+    const keyed = layer.keyed || layer.kind === "singleFlight";
+    return { ...setup, lock, layers: [{ ...layer, ...allowed, keyed, ...own }] };
+  });
+}
+
+const onRequest = { pick: fc.nat(2), ok: fc.boolean() };
+
+const ON_LOCK = {
+  grant: [10, onRequest],
+  refuse: [2, onRequest],
+  lose: [2, onRequest],
+  endRelease: [4, onRequest],
+};
+
+const ON_SHARING_LOCK = {
+  ...ON_LOCK,
+  grant: [5, onRequest],
+  look: [6, onRequest],
+  share: [4, onRequest],
+};
+
 /** The last three come last because `AsyncLocalStorage` slows all later promises in Node 20. */
 export const HISTORIES = {
   "one wrapper, at every microtask": [setups([1, 1]), schedules(), playHistory],
@@ -128,6 +163,17 @@ export const HISTORIES = {
   "stacks of three": [setups([3, 3]), schedules(), playHistory],
   "one lane under control": [setups([1, 1], LANES), schedules(ON_LANES), playHistory],
   "stacks under control": [setups([2, 3]), schedules(ON_LANES), playHistory],
+  "serial with a lock": [lockedSetups(["serial"]), schedules({}, ON_LOCK), playLocked],
+  "sharing with a lock": [
+    lockedSetups(["singleFlight", "coalesce", "latest"]),
+    schedules({}, ON_LOCK),
+    playLocked,
+  ],
+  "shareAs": [
+    lockedSetups(["singleFlight"], { shareAs: JSON }),
+    schedules({}, ON_SHARING_LOCK),
+    playLocked,
+  ],
   "rejectNested": [setups([1, 2], { rejectNested: maybe(true, true) }), schedules(), playHistory],
   "with and without a monitor": [setups([1, 3]), schedules(ON_LANES), playWithAndWithoutMonitor],
   "on Workers": [setups([1, 3], { onWorkers: true }), schedules({}, ON_WORKERS), playHistory],
