@@ -20,13 +20,16 @@ import { startCluster, until } from "./redis_servers.js";
 import { startRedis } from "./servers.js";
 
 const PROCESS = fileURLToPath(new URL("redis_process.js", import.meta.url));
+/** The contracts import the source, which Node 20 cannot read by itself. */
+const LOAD_TYPESCRIPT = `--import=${new URL("../bindings/node_register.js", import.meta.url)}`;
 const [shareOneRun] = Object.values(SHARING_CONTRACT);
 
 /** Resolves only if the process also exits by itself. */
 async function runProcess(kind, port, job) {
-  const program = kind === "Bun" ? BUN : process.execPath;
+  const [program, ...flags] = kind === "Bun" ? [BUN] : [process.execPath, LOAD_TYPESCRIPT];
+  const args = [...flags, PROCESS, kind, port, job];
   const options = { timeout: 40_000, killSignal: "SIGKILL" };
-  const { stdout } = await promisify(execFile)(program, [PROCESS, kind, port, job], options);
+  const { stdout } = await promisify(execFile)(program, args, options);
   assertEquals(stdout, "done\n");
 }
 

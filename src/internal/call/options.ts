@@ -36,10 +36,12 @@ export const MONITOR_RULES: Rules = {
 };
 export const EDGE_RULES: Rules = { waitUntil: FUNCTION, stallTimeout: DURATION };
 
+const isPrimitive = (value: unknown): boolean => Object(value) !== value;
+
 /** Runs none of the value's own code. */
 function describe(value: unknown): string {
   if (typeof value === "string") return `"${value}"`;
-  return Object(value) === value ? typeof value : String(value);
+  return isPrimitive(value) ? String(value) : typeof value;
 }
 
 /** Throws `TypeError` for a value of the wrong type and `RangeError` for one out of range. */
@@ -48,7 +50,7 @@ export function check(action: string, name: string, value: unknown, rule: Rule):
   const type = typeof value;
   const hasType = value !== null && (type === types || types.includes(type));
   if (hasType && (!accepts || accepts(value as never))) return;
-  const Failure = hasType && type !== "object" ? RangeError : TypeError;
+  const Failure = hasType && isPrimitive(value) ? RangeError : TypeError;
   throw new Failure(`Cannot ${action}: "${name}" must be ${expected}, got ${describe(value)}`);
 }
 
