@@ -35,19 +35,25 @@ async function askUptime(pool: Pool): Promise<number> {
   }
 }
 
+/** After a crash, the pool's idle connections are dead too, and it may hand out each of them once. */
+async function askUptimePastDeadConnections(pool: Pool): Promise<number | undefined> {
+  const lastTryAt = performance.now() + QUESTION_TIMEOUT;
+  for (let tries = 0; tries < pool.size && performance.now() < lastTryAt; tries++) {
+    // A turn of the event loop lets the pool drop most of them by itself.
+    await new Promise<void>((resolve) => startTimer(1, resolve));
+    const uptime = await askUptime(pool).catch(() => undefined);
+    if (uptime !== undefined) return uptime;
+  }
+}
+
 /**
  * Whether the server says that it started between two readings of `performance.now()`. A crash
  * sends no error, so this is its only proof.
  */
 export async function restartedBetween(pool: Pool, from: number, to: number): Promise<boolean> {
-  // The pool needs a turn of the event loop to drop its other dead connections.
-  await new Promise<void>((resolve) => startTimer(1, resolve));
-  try {
-    const uptime = await askUptime(pool);
-    // The answer's way here makes this a little late, never early.
-    const startedAt = performance.now() - uptime;
-    return from < startedAt && startedAt < to;
-  } catch {
-    return false;
-  }
+  const uptime = await askUptimePastDeadConnections(pool);
+  if (uptime === undefined) return false;
+  // The answer's way here makes this a little late, never early.
+  const startedAt = performance.now() - uptime;
+  return from < startedAt && startedAt < to;
 }
