@@ -31,14 +31,18 @@ function watch(options) {
   };
 }
 
-/** Runs `body` with a clock that it sets. */
+/** Runs `body` with a clock that it sets, and that counts how often it is read. */
 async function withClock(body) {
-  const clock = { now: 0 };
-  performance.now = () => clock.now;
+  const clock = { now: 0, reads: 0 };
+  const { now } = performance;
+  performance.now = () => {
+    clock.reads++;
+    return clock.now;
+  };
   try {
     await body(clock);
   } finally {
-    delete performance.now;
+    performance.now = now;
   }
 }
 
@@ -236,15 +240,14 @@ describe("a monitor", () => {
 });
 
 describe("without a monitor", () => {
-  it("no call reads the clock", async () => {
-    let reads = 0;
-    performance.now = () => reads++;
-    const calls = [serial, singleFlight, coalesce, latest]
-      .map((wrap) => wrap(() => {}))
-      .flatMap((f) => [f(), f(), f.with({})()]);
-    await Promise.all(calls).finally(() => delete performance.now);
-    assertEquals(reads, 0);
-  });
+  it("no call reads the clock", () =>
+    withClock(async (clock) => {
+      const calls = [serial, singleFlight, coalesce, latest]
+        .map((wrap) => wrap(() => {}))
+        .flatMap((f) => [f(), f(), f.with({})()]);
+      await Promise.all(calls);
+      assertEquals(clock.reads, 0);
+    }));
 
   it(
     "errors name the function or the lane",
