@@ -1,8 +1,12 @@
 // Runs the named groups of tests on the npm route.
 import { readdirSync } from "node:fs";
+import { availableParallelism } from "node:os";
 import process from "node:process";
 import { DENO_TEST, SERVER_DOCS } from "./deno_test.js";
 import { BUN, DENO, NODE, NODE_24, output, ROOT, run } from "./runtimes.js";
+
+/** Node would leave one core idle. Only for tests in which no real time passes. */
+const ON_ALL_CORES = `--test-concurrency=${availableParallelism()}`;
 
 const filesIn = (folder) =>
   readdirSync(ROOT + folder, { recursive: true }).map((name) =>
@@ -10,13 +14,14 @@ const filesIn = (folder) =>
   );
 const build = () => run(NODE, ["scripts/build.js"]);
 
-function nodeTest(node, folder) {
+function nodeTest(node, folder, ...flags) {
   const files = filesIn(folder).filter((name) => name.includes(".test."));
   console.log(`Node ${output(node, ["--version"])}`);
   run(node, [
     "--import=./tests/bindings/node_register.js",
     "--test",
     "--test-reporter=spec",
+    ...flags,
     ...files,
   ]);
 }
@@ -27,9 +32,9 @@ function testBuild(folder) {
 }
 
 const GROUPS = {
-  deno: () => run(DENO, [...DENO_TEST, "tests/suite"]),
-  node: () => nodeTest(NODE, "tests/suite"),
-  node24: () => nodeTest(NODE_24, "tests/suite"),
+  deno: () => run(DENO, [...DENO_TEST, "--parallel", "tests/suite"]),
+  node: () => nodeTest(NODE, "tests/suite", ON_ALL_CORES),
+  node24: () => nodeTest(NODE_24, "tests/suite", ON_ALL_CORES),
   bun: () =>
     run(BUN, [
       "test",

@@ -1,6 +1,6 @@
 // Gives Node the import map, and TypeScript on versions that have none. See `node_register.js`.
 import { readFileSync } from "node:fs";
-import { transformSync } from "esbuild";
+import { transform } from "esbuild";
 
 const { imports } = JSON.parse(readFileSync(new URL("import_map.json", import.meta.url), "utf8"));
 
@@ -9,9 +9,9 @@ export function resolve(specifier, context, next) {
   return next(mapped ? new URL(mapped, import.meta.url).href : specifier, context);
 }
 
-export function load(url, context, next) {
+export async function load(url, context, next) {
   if (!url.endsWith(".ts")) return next(url, context);
-  const { code } = transformSync(readFileSync(new URL(url), "utf8"), {
+  const { code } = await transform(readFileSync(new URL(url), "utf8"), {
     loader: "ts",
     target: "es2022",
     sourcemap: "inline",
