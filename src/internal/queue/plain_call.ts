@@ -5,7 +5,6 @@ import { callNameOf, invoke, type Work } from "../call/work.ts";
 import type { Settle } from "../host/deferred.ts";
 import { laneFullError, reportFailure } from "./refusal.ts";
 import type { Scheduler, Waiter } from "./scheduler.ts";
-import type { Continuation } from "./sleeper.ts";
 import type { Place } from "./waiting_line.ts";
 
 const WEIGHT = 1;
@@ -65,14 +64,19 @@ export class PlainRoute {
   }
 }
 
-/** Sleeps as sleeper.ts explains, but is its own continuation, which saves an object. */
-class PlainWaiter implements Waiter, Continuation {
+const start = (waiter: PlainWaiter): void => waiter.start();
+
+/**
+ * Waits on a promise of its own, for the reason in sleeper.ts. But its caller gets a second promise,
+ * for which it has the memory to spare, and which saves a microtask.
+ */
+class PlainWaiter implements Waiter {
   readonly #route: PlainRoute;
   readonly #task: Work;
   #place: Place<Waiter> | undefined;
-  #wake: (() => void) | undefined;
-  #refusal: { reason: unknown } | undefined;
-  #work: Promise<unknown> | undefined;
+  #wake: ((waiter: PlainWaiter) => void) | undefined;
+  #resolve: Settle | undefined;
+  #reject: Settle | undefined;
 
   constructor(route: PlainRoute, task: Work) {
     this.#route = route;
@@ -82,10 +86,14 @@ class PlainWaiter implements Waiter, Continuation {
   /** Enters the line, and returns the caller's promise. */
   wait(): Promise<unknown> {
     const { lane } = this.#route;
-    const admission = new Promise<void>((wake) => {
+    const admission = new Promise<PlainWaiter>((wake) => {
       this.#wake = wake;
     });
-    const promise = admission.then(() => this.#resume());
+    admission.then(start);
+    const promise = new Promise((resolve, reject) => {
+      this.#resolve = resolve;
+      this.#reject = reject;
+    });
     this.#place = lane.enqueue(this, PRIORITY);
     lane.tally.addWaiting(1);
     if (lane.hasWakingCalls) lane.fill();
@@ -106,24 +114,28 @@ class PlainWaiter implements Waiter, Continuation {
   }
 
   refuse(reason: unknown): void {
-    this.#refusal = { reason };
-    this.#wake!();
+    this.#reject!(reason);
     this.#route.lane.fill();
   }
 
-  then(resolve: Settle, reject: Settle): void {
+  start(): void {
+    this.#route.lane.addWaking(-1);
+    invoke(this.#task).then((value) => this.#onValue(value), (error) => this.#onError(error));
+  }
+
+  #onValue(value: unknown): void {
     const route = this.#route;
-    this.#work!.then((value) => {
-      const next = this.#heir();
-      if (!next) return resolve(route.onValue(value));
-      resolve(value);
-      // Resolving reads the value's `then`, which may be user code.
-      if (next === this.#heir()) next.#wakeWithSlot();
-      else route.release();
-    }, (error) => {
-      route.releaseAfterFailure(error);
-      reject(error);
-    });
+    const next = this.#heir();
+    if (!next) return this.#resolve!(route.onValue(value));
+    this.#resolve!(value);
+    // Resolving reads the value's `then`, which may be user code.
+    if (next === this.#heir()) next.#wakeWithSlot();
+    else route.release();
+  }
+
+  #onError(error: unknown): void {
+    this.#route.releaseAfterFailure(error);
+    this.#reject!(error);
   }
 
   /**
@@ -141,13 +153,6 @@ class PlainWaiter implements Waiter, Continuation {
   #wakeWithSlot(): void {
     this.withdraw();
     this.#route.lane.addWaking(1);
-    this.#wake!();
-  }
-
-  #resume(): Continuation {
-    if (this.#refusal) throw this.#refusal.reason;
-    this.#route.lane.addWaking(-1);
-    this.#work = invoke(this.#task);
-    return this;
+    this.#wake!(this);
   }
 }
