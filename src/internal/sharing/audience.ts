@@ -17,8 +17,6 @@ export class Audience implements CallerListener {
   /** The first outcome. User code that runs while it is told may bring a second. */
   #answer: EarlyAnswer | undefined;
   /** The one promise of all callers that cannot leave. Without any, a failure goes unreported. */
-  #sharedPromise: Promise<unknown> | undefined;
-  /** Settles that promise, unless it was adopted. */
   #shared: Deferred | undefined;
   /** The callers with a promise of their own. An outer run stays here after it has left. */
   #callers: Set<Caller> | undefined;
@@ -36,7 +34,7 @@ export class Audience implements CallerListener {
   }
 
   get isEmpty(): boolean {
-    return !this.#sharedPromise && !this.#callers?.size;
+    return !this.#shared && !this.#callers?.size;
   }
 
   reportTo(listener: AudienceListener): void {
@@ -46,7 +44,7 @@ export class Audience implements CallerListener {
   /** Adds a caller, and returns its promise. One that cannot leave needs no `caller`. */
   join(caller: Caller | undefined, trace?: Trace): Promise<unknown> {
     if (trace) this.#traces = trace.join(this.#traces);
-    if (!caller) return this.#sharedPromise ?? this.#share();
+    if (!caller) return this.#sharedPromise();
     this.#callers ??= new Set();
     this.#wanting ??= new Set();
     this.#callers.add(caller);
@@ -61,12 +59,6 @@ export class Audience implements CallerListener {
     return preferred && this.#traces!.appointRunner(preferred);
   }
 
-  /** Like `join` without a caller. If no promise is shared yet, `outcome` saves making one. */
-  adopt(outcome: Promise<unknown>): Promise<unknown> {
-    this.#sharedPromise ??= outcome;
-    return this.#sharedPromise;
-  }
-
   /** Lets `caller` go, to join another audience. Returns whether it still wanted the outcome. */
   remove(caller: Caller): boolean {
     if (!this.#wanting!.delete(caller)) return false;
@@ -79,7 +71,7 @@ export class Audience implements CallerListener {
       this.#callers!.delete(caller);
       caller.end(false, reason);
     }
-    const isDeserted = wasWanting && !this.#wanting!.size && !this.#sharedPromise;
+    const isDeserted = wasWanting && !this.#wanting!.size && !this.#shared;
     if (isDeserted && !this.#answer) this.#listener?.onDeserted(reason);
     if (!keepsListening) caller.answer({ ok: false, outcome: reason });
   }
@@ -96,10 +88,9 @@ export class Audience implements CallerListener {
     this.#tell(this.#answer, true, copy);
   }
 
-  #share(): Promise<unknown> {
-    this.#shared = deferred();
-    this.#sharedPromise = this.#shared.promise;
-    return this.#sharedPromise;
+  #sharedPromise(): Promise<unknown> {
+    this.#shared ??= deferred();
+    return this.#shared.promise;
   }
 
   #tell(answer: EarlyAnswer, hasEnded: boolean, copy: Copy | undefined): void {

@@ -14,7 +14,10 @@ export class Flight implements RunListener, AudienceListener {
   readonly #config: SharingConfig;
   /** Makes the flight impossible to join. It goes on for its callers. Harmless to repeat. */
   readonly forget: () => void;
-  protected readonly audience: Audience = new Audience(this);
+  /** The promise of a plain run, for all its callers that cannot leave. */
+  #plainOutcome: Promise<unknown> | undefined;
+  /** The other callers. Most plain runs have none, and then it is never made. */
+  #audience: Audience | undefined;
   #call: Call | undefined;
   #run: Run | undefined;
   #presence: Presence | undefined;
@@ -24,7 +27,13 @@ export class Flight implements RunListener, AudienceListener {
     this.forget = forget;
   }
 
+  protected get audience(): Audience {
+    this.#audience ??= new Audience(this);
+    return this.#audience;
+  }
+
   join(call: Call, caller: Caller | undefined): Promise<unknown> {
+    if (!caller && this.#plainOutcome) return this.#plainOutcome;
     call.trace?.enter([this]);
     const promise = this.audience.join(caller, call.trace);
     if (caller && host.callsCanVanish) {
@@ -58,16 +67,20 @@ export class Flight implements RunListener, AudienceListener {
 
   /** Starts work that nothing can end early, and joins it without a caller. */
   startPlain({ thisArg, args }: Call): Promise<unknown> {
-    const outcome = invoke(this.#config.fn, thisArg, args).then((value) => {
+    const work = invoke(this.#config.fn, thisArg, args);
+    if (this.#audience) {
+      // A call from inside the function came first, and may have made the shared promise.
+      work.then((value) => this.onEnd(true, value), (error) => this.onEnd(false, error));
+      return this.#audience.join(undefined);
+    }
+    this.#plainOutcome = work.then((value) => {
       this.onEnd(true, value);
       return value;
     }, (error) => {
       this.onEnd(false, error);
-      if (shared === outcome) throw error;
+      throw error;
     });
-    // A call from inside the function may have made the shared promise already.
-    const shared: Promise<unknown> = this.audience.adopt(outcome);
-    return shared;
+    return this.#plainOutcome;
   }
 
   onStart(run: Run): void {
@@ -88,6 +101,7 @@ export class Flight implements RunListener, AudienceListener {
   onEnd(ok: boolean, outcome: unknown): void {
     this.forget();
     this.#presence?.end();
+    if (!this.#audience) return;
     this.#withCopies(ok, outcome, (copy) => this.audience.end(ok, outcome, copy));
   }
 
