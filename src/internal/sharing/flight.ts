@@ -9,11 +9,18 @@ import { shareCopies } from "./copies.ts";
 import { guardWait } from "./condition.ts";
 import { type Call, type SharingConfig, subjectOf } from "./sharing_wrapper.ts";
 
+/** Where new calls find a flight. */
+export interface FlightHome {
+  /** Does nothing if the flight was removed before. */
+  remove(flight: Flight): void;
+}
+
 /** One run of a `singleFlight` function, with the callers that share it. */
 export class Flight implements RunListener, AudienceListener {
+  /** That of the call which made the flight. */
+  readonly receiver: unknown;
   readonly #config: SharingConfig;
-  /** Makes the flight impossible to join. It goes on for its callers. Harmless to repeat. */
-  readonly forget: () => void;
+  readonly #home: FlightHome;
   /** The promise of a plain run, for all its callers that cannot leave. */
   #plainOutcome: Promise<unknown> | undefined;
   /** The other callers. Most plain runs have none, and then it is never made. */
@@ -22,9 +29,10 @@ export class Flight implements RunListener, AudienceListener {
   #run: Run | undefined;
   #presence: Presence | undefined;
 
-  constructor(config: SharingConfig, forget: () => void) {
+  constructor(config: SharingConfig, home: FlightHome, receiver: unknown) {
     this.#config = config;
-    this.forget = forget;
+    this.#home = home;
+    this.receiver = receiver;
   }
 
   protected get audience(): Audience {
@@ -60,6 +68,11 @@ export class Flight implements RunListener, AudienceListener {
 
   protected subjectOf(call: Call): Subject {
     return subjectOf(this.#config, call, this.audience);
+  }
+
+  /** Makes the flight impossible to join. It goes on for its callers. Harmless to repeat. */
+  forget(): void {
+    this.#home.remove(this);
   }
 
   /** Keeps the result from calls that wait for it through the lock. Only a `RemoteFlight` has any. */

@@ -1,14 +1,11 @@
-// The flights of one `singleFlight` wrapper that can be joined, by key and receiver.
-//
-//   a.load(1); b.load(1);            two runs: receivers never merge
-//   a.load(1); load(1);              one: a call without a receiver joins any run
-//   load(1); a.load(1); b.load(1);   two: the first receiver to come claims a run that had none
+// The flights of one `singleFlight` wrapper that can be joined, by key.
 
 import type { Caller } from "../call/caller.ts";
 import { throwIfInside } from "../call/nesting.ts";
 import { check, type Rule } from "../call/options.ts";
 import { type Entry, KeyTable } from "../matching/key_table.ts";
 import { Flight } from "./flight.ts";
+import { FlightGroup, type FlightGroupListener } from "./flight_group.ts";
 import { RemoteFlight } from "./remote_flight.ts";
 import { type Call, hasPlainRuns, keyOf, type SharingConfig } from "./sharing_wrapper.ts";
 
@@ -16,50 +13,6 @@ const ARGUMENT_KEY: Rule = [
   "string number bigint",
   'given with "lock", unless the only argument is a string, number or bigint',
 ];
-
-/** The flights of one key. Most keys have one, so the Map is made for the second. */
-class FlightsByReceiver {
-  #first: Flight | undefined;
-  #firstReceiver: unknown;
-  #others: Map<unknown, Flight> | undefined;
-
-  /** The flight that a call on `receiver` may join. Claims it, if it has no receiver yet. */
-  claim(receiver: unknown): Flight | undefined {
-    if (receiver === undefined) return this.#first ?? this.#others?.values().next().value;
-    if (!this.#first) return this.#others?.get(receiver);
-    this.#firstReceiver ??= receiver;
-    return Object.is(this.#firstReceiver, receiver) ? this.#first : this.#others?.get(receiver);
-  }
-
-  get isEmpty(): boolean {
-    return !this.#first && !this.#others?.size;
-  }
-
-  list(): Flight[] {
-    const others = [...this.#others?.values() ?? []];
-    return this.#first ? [this.#first, ...others] : others;
-  }
-
-  add(flight: Flight, receiver: unknown): void {
-    if (this.isEmpty) {
-      this.#first = flight;
-      this.#firstReceiver = receiver;
-    } else {
-      this.#others ??= new Map();
-      this.#others.set(receiver, flight);
-    }
-  }
-
-  /** `receiver` is the one that the flight was added with. Returns whether it was here. */
-  delete(flight: Flight, receiver: unknown): boolean {
-    if (flight !== this.#first) {
-      return this.#others?.get(receiver) === flight && this.#others.delete(receiver);
-    }
-    this.#first = undefined;
-    this.#firstReceiver = undefined;
-    return true;
-  }
-}
 
 /** Without the `key` option, the only argument, if there is one, is the key of the `lock`. */
 function withArgumentAsKey(call: Call): Call {
@@ -73,10 +26,10 @@ function withArgumentAsKey(call: Call): Call {
   return { ...call, key: args[0] };
 }
 
-export class FlightTable {
+export class FlightTable implements FlightGroupListener {
   readonly #config: SharingConfig;
   readonly #isPlain: boolean;
-  readonly #table = new KeyTable<FlightsByReceiver>();
+  readonly #table = new KeyTable<FlightGroup>();
   #size = 0;
 
   constructor(config: SharingConfig) {
@@ -117,27 +70,27 @@ export class FlightTable {
     return this.#table.values().flatMap((flights) => flights.list());
   }
 
-  #find(args: unknown[], key: unknown, create?: boolean): Entry<FlightsByReceiver> | undefined {
+  onRemoved(group: FlightGroup): void {
+    this.#size--;
+    if (group.isEmpty) this.#table.remove(group.entry);
+  }
+
+  #find(args: unknown[], key: unknown, create?: boolean): Entry<FlightGroup> | undefined {
     return this.#config.key
       ? this.#table.find(key, create)
       : this.#table.findArguments(args, create);
   }
 
-  #add(entry: Entry<FlightsByReceiver>, receiver: unknown): Flight {
-    const flights = entry.value ?? new FlightsByReceiver();
-    const forget = (): void => {
-      if (!flights.delete(flight, receiver)) return;
-      this.#size--;
-      if (flights.isEmpty) this.#table.remove(entry);
-    };
+  #add(entry: Entry<FlightGroup>, receiver: unknown): Flight {
+    const config = this.#config;
+    const group = entry.value ?? new FlightGroup(entry, this);
     // The lock knows only the key, so it would merge the flights of two receivers.
-    const isAlone = flights.isEmpty;
-    if (this.#config.shareAs) flights.claim(undefined)?.keepResultLocal();
-    const flight: Flight = this.#config.shareAs && isAlone
-      ? new RemoteFlight(this.#config, forget, (call, caller) => this.enter(call, caller))
-      : new Flight(this.#config, forget);
-    entry.value = flights;
-    flights.add(flight, receiver);
+    if (config.shareAs) group.claim(undefined)?.keepResultLocal();
+    const flight = config.shareAs && group.isEmpty
+      ? new RemoteFlight(config, group, receiver, (call, caller) => this.enter(call, caller))
+      : new Flight(config, group, receiver);
+    entry.value = group;
+    group.add(flight);
     this.#size++;
     return flight;
   }

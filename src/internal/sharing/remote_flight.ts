@@ -7,7 +7,7 @@ import type { Caller } from "../call/caller.ts";
 import type { Serializer } from "../call/lock.ts";
 import type { Acquire, Subject } from "../call/remote_lock.ts";
 import type { Run } from "../call/run.ts";
-import { Flight } from "./flight.ts";
+import { Flight, type FlightHome } from "./flight.ts";
 import type { Call, Enter, SharingConfig } from "./sharing_wrapper.ts";
 
 export class RemoteFlight extends Flight {
@@ -19,8 +19,8 @@ export class RemoteFlight extends Flight {
   #sharesResult = true;
   #onJoin: (() => void) | undefined;
 
-  constructor(config: SharingConfig, forget: () => void, enterAgain: Enter) {
-    super(config, forget);
+  constructor(config: SharingConfig, home: FlightHome, receiver: unknown, enterAgain: Enter) {
+    super(config, home, receiver);
     this.#shareAs = config.shareAs!;
     this.#enterAgain = enterAgain;
   }
