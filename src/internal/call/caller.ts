@@ -193,7 +193,6 @@ export class Caller implements SignalWatcher {
     this.#state = state;
     this.#settleIfDue();
     if (!isFirst) return;
-    this.stopWaitTimer();
     if (this.#options.unwatchesLater) nextMicrotask(() => this.stopWatching());
     else this.stopWatching();
   }

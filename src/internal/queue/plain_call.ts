@@ -67,8 +67,8 @@ export class PlainRoute {
 const start = (waiter: PlainWaiter): void => waiter.start();
 
 /**
- * Waits on a promise of its own, for the reason in sleeper.ts. But its caller gets a second promise,
- * for which it has the memory to spare, and which saves a microtask.
+ * Waits on a promise that it made, so that it resumes in its own async context. Its caller gets a
+ * second one: unlike the way of sleeper.ts, that takes more memory but one microtask less.
  */
 class PlainWaiter implements Waiter {
   readonly #route: PlainRoute;

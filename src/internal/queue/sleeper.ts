@@ -1,5 +1,5 @@
 // A waiting call must resume in its own async context, so it waits on a promise that it made. The
-// promise derived from that one is the caller's: a second would add half to a waiter's memory.
+// promise derived from that one is the caller's, which saves the memory of a second.
 
 import type { Settle } from "../host/deferred.ts";
 
