@@ -12,6 +12,7 @@ import { BOOLEAN, check, FUNCTION, readOptions } from "./internal/call/options.t
 import { type MonitorOptions, START_TRACE, type StartTrace } from "./internal/call/trace.ts";
 import { isInstance } from "./internal/host/brand.ts";
 import { showState } from "./internal/host/inspect.ts";
+import { isPrimitive } from "./internal/host/primitive.ts";
 import { allowProxies, unproxy } from "./internal/host/unproxy.ts";
 
 export type { MonitoredCall, MonitorEvent, MonitorEventDetail, MonitorOptions, PrimitiveKey };
@@ -54,7 +55,7 @@ export class Monitor {
     const { stacks } = readOptions("create monitor", options, rules);
     warnOfUnknownOptions("Monitor", options, rules);
     const startTrace: StartTrace = (name, key, taskName) => {
-      const isShown = key !== undefined && Object(key) !== key;
+      const isShown = key !== undefined && isPrimitive(key);
       const shown = isShown ? { name, key: key as PrimitiveKey } : { name };
       const stack = stacks ? callSite() : undefined;
       return new CallTrace(this.#registry, { shown, taskName, stack });

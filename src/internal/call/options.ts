@@ -1,3 +1,4 @@
+import { isPrimitive } from "../host/primitive.ts";
 import type { Lock } from "./lock.ts";
 import { START_TRACE } from "./trace.ts";
 
@@ -35,8 +36,6 @@ export const MONITOR_RULES: Rules = {
   name: ["string", "a string"],
 };
 export const EDGE_RULES: Rules = { waitUntil: FUNCTION, stallTimeout: DURATION };
-
-const isPrimitive = (value: unknown): boolean => Object(value) !== value;
 
 /** Runs none of the value's own code. */
 function describe(value: unknown): string {

@@ -1,3 +1,5 @@
+import { isPrimitive } from "./primitive.ts";
+
 /** A class of ours. Its brand is the same in every copy of the library that a bundle may hold. */
 interface Branded {
   readonly prototype: object;
@@ -10,7 +12,7 @@ export function isInstance(value: unknown, Class: object): boolean {
   // A user's subclass inherits the brand, but has no twin in another copy.
   const hasTwins = Object.hasOwn(Class, "onelaneBrand");
   let link = value;
-  while (Object(link) === link) {
+  while (!isPrimitive(link)) {
     link = Object.getPrototypeOf(link);
     if (link === prototype) return true;
     if (hasTwins && (link?.constructor as Branded | undefined)?.onelaneBrand === brand) return true;

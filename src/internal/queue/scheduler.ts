@@ -11,6 +11,7 @@
 
 import { host } from "../host/host.ts";
 import type { StatusOf } from "../host/presence.ts";
+import { isPrimitive } from "../host/primitive.ts";
 import type { Busy } from "../sharing/condition.ts";
 import type { LaneConfig } from "./lane_config.ts";
 import type { Tally } from "./tally.ts";
@@ -108,8 +109,7 @@ export class Scheduler implements Busy {
   }
 
   setKey(key: unknown): void {
-    const isPrimitive = typeof key !== "function" && (typeof key !== "object" || key === null);
-    this.#key = isPrimitive ? key : undefined;
+    this.#key = isPrimitive(key) ? key : undefined;
   }
 
   setConcurrency(concurrency: number): void {

@@ -3,6 +3,7 @@ import { check, RETURNS_ARRAY } from "../call/options.ts";
 import { invoke, type Work } from "../call/work.ts";
 import { nextMicrotask } from "../host/deferred.ts";
 import { host } from "../host/host.ts";
+import { isPrimitive } from "../host/primitive.ts";
 import { type Call, hasPlainRuns, type SharingConfig } from "./sharing_wrapper.ts";
 import { Track } from "./track.ts";
 
@@ -41,7 +42,7 @@ export class CoalescingTrack extends Track {
   }
 
   protected override groupOf({ receiver }: Call): unknown {
-    return Object(receiver) === receiver ? receiver : undefined;
+    return isPrimitive(receiver) ? undefined : receiver;
   }
 
   protected override follow(call: Call, caller: Caller | undefined): Promise<unknown> {

@@ -1,0 +1,3 @@
+export function isPrimitive(value: unknown): boolean {
+  return typeof value === "object" ? value === null : typeof value !== "function";
+}
