@@ -23,6 +23,7 @@ const SHAPES = {
     query: { page: 1, fields: ["id", "name"] },
   }]],
   "100-row payload": [1000, (id) => [{ table: "orders", rows: rows(id) }]],
+  "one string": [2000, (id) => [`user:${id}`]],
 };
 
 function jsonMap(fn) {

@@ -1,22 +1,34 @@
 // Times the cases on Node or Bun, and prints each one's nanoseconds per call as JSON.
 import { CASES, warmUp } from "./cases.js";
 
-/** The mean over as many batches as fit in `ms`, so that garbage collection counts. */
-async function time({ prepare, calls }, ms) {
-  let [spent, batches] = [0, 0];
-  for (const end = performance.now() + ms; performance.now() < end; batches++) {
+const TURNS = 16;
+const TURN_MS = 20;
+
+/** Runs as many batches as fit in one turn, and adds them to `total`. */
+async function takeTurn({ prepare, calls }, total) {
+  const end = performance.now() + TURN_MS;
+  do {
     const batch = prepare();
     const start = performance.now();
     await batch();
-    spent += performance.now() - start;
+    total.ms += performance.now() - start;
+    total.calls += calls;
+  } while (performance.now() < end);
+}
+
+/** Means, so that garbage collection counts. The cases take turns, and so share a busy moment. */
+async function timeGroup(cases, turns) {
+  const totals = cases.map(() => ({ ms: 0, calls: 0 }));
+  for (let turn = 0; turn < turns; turn++) {
+    for (const [i, each] of cases.entries()) await takeTurn(each, totals[i]);
   }
-  return spent * 1e6 / batches / calls;
+  return totals.map(({ ms, calls }) => ms * 1e6 / calls);
 }
 
 await warmUp();
 const results = [];
-for (const each of CASES) {
-  await time(each, 80);
-  results.push(await time(each, 320));
+for (const cases of Map.groupBy(CASES, (each) => each.group).values()) {
+  await timeGroup(cases, TURNS / 4);
+  results.push(...await timeGroup(cases, TURNS));
 }
 console.log(JSON.stringify(results));

@@ -5,15 +5,18 @@ import { BUN, DENO, NODE_24, output, ROOT, run } from "../scripts/runtimes.js";
 import { CASES } from "./cases.js";
 import { drawChart } from "./chart.js";
 
-const REPEATS = 3;
+const REPEATS = 5;
 const JSON_MAP = "JSON.stringify Map";
+const DEDUPE = "async-cache-dedupe";
+/** The headline leaves it out, or a lone primitive would count twice. */
+const EXTRA_SHAPE = "one string";
 
 /** Each row of the headline: a suite, its peer, the start of the loads' names, and words for them. */
 const HEADLINE = [
   ["singleFlight", JSON_MAP, "1 in", "1"],
   ["singleFlight", JSON_MAP, "8 in", "8"],
   ["singleFlight", JSON_MAP, "thousands", "thousands"],
-  ["singleFlight", "async-cache-dedupe", "", "all three"],
+  ["singleFlight", DEDUPE, "", "all three"],
   ["singleFlight", "p-memoize", "", "all three"],
   ...["p-limit", "p-queue", "async-mutex", "fastq", "@henrygd/queue", "promise chain"].map(
     (peer) => ["Lane", peer, "", "1 and 1,000"],
@@ -73,17 +76,29 @@ const show = (repeats) => bold(median(repeats));
 const showWithRange = (repeats) =>
   `${show(repeats)} (${Math.min(...repeats).toFixed(1)}–${Math.max(...repeats).toFixed(1)})`;
 const names = runtimes.map((runtime) => runtime.name);
-const headline = HEADLINE.map(([suite, peer, load, inFlight]) => ({
-  suite,
-  peer,
-  inFlight,
-  ratios: ratios(peer, (each) => each.suite === suite && each.load.startsWith(load)),
-}));
-const shapes = unique(CASES.map((each) => each.shape).filter(Boolean)).map((shape) => {
-  const accepts = (each) => each.shape === shape;
-  const ours = meanTimes("onelane", accepts).map((times) => Math.round(median(times)));
-  return [shape, ...ratios(JSON_MAP, accepts).map((ratio, i) => `${show(ratio)} (${ours[i]} ns)`)];
+const headline = HEADLINE.map(([suite, peer, load, inFlight]) => {
+  const accepts = (each) =>
+    each.suite === suite && each.load.startsWith(load) && each.shape !== EXTRA_SHAPE;
+  return { suite, peer, inFlight, ratios: ratios(peer, accepts) };
 });
+
+/** For each runtime: our own time per call, and then the ratio of each of `peers`. */
+function details(peers, accepts) {
+  const byPeer = peers.map((peer) => ratios(peer, accepts));
+  return meanTimes("onelane", accepts).map((times, runtime) => {
+    const shown = byPeer.map((ratio) => show(ratio[runtime])).join(" / ");
+    return `${Math.round(median(times)).toLocaleString("en")} ns: ${shown}`;
+  });
+}
+
+const shapes = unique(CASES.map((each) => each.shape).filter(Boolean)).map((shape) => [
+  shape,
+  ...details([JSON_MAP, DEDUPE], (each) => each.shape === shape),
+]);
+const laneLoads = ["1 in flight", "1,000 in flight"].map((load) => [
+  load,
+  ...details(["fastq", "@henrygd/queue"], (each) => each.group === `Lane: ${load}`),
+]);
 const versions = unique(HEADLINE.map(([, peer]) => peer))
   .filter((peer) => !peer.includes(" "))
   .map((peer) =>
@@ -95,8 +110,10 @@ const sections = [
     ["onelane", "Peer", "Calls in flight", ...names],
     ...headline.map((row) => [row.suite, row.peer, row.inFlight, ...row.ratios.map(showWithRange)]),
   ]),
-  `\`singleFlight\` beside the ${JSON_MAP} by arguments, over all loads, with its own time per call:`,
+  `\`singleFlight\` over all loads: its time per call, then the ${JSON_MAP} / ${DEDUPE}.`,
   table([["Arguments", ...names], ...shapes]),
+  "`Lane`: its time per call, then fastq / @henrygd/queue.",
+  table([["Load", ...names], ...laneLoads]),
   `Hardware: ${cpus()[0].model}, ${cpus().length} logical cores. Peers: ${versions.join(", ")}.`,
 ];
 
