@@ -114,3 +114,18 @@ describe("native `using`", () => {
     assertEquals(output(NODE_24, ["--input-type=module", "--eval", script]), "disposed");
   });
 });
+
+describe("Bluebird, made the global Promise after the import", () => {
+  it("lets a caller find its slot free", () => {
+    const script = `
+      import Bluebird from "bluebird";
+      import { Lane } from "onelane";
+      globalThis.Promise = Bluebird;
+      for (const task of [() => {}, () => Promise.reject(new Error())]) {
+        const lane = new Lane();
+        const report = () => console.log(lane.running);
+        lane.run(task).then(report, report);
+      }`;
+    assertEquals(output(NODE_24, ["--input-type=module", "--eval", script]), "0\n0");
+  });
+});

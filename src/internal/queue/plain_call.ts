@@ -1,17 +1,14 @@
-// The short route through a lane, for a call that cannot leave and that nothing can stop. It does
-// what a `Turn` does for such a call, in the same order.
+// The short route through a lane, for a call that cannot leave and that nothing can stop. It takes
+// the same steps as a `Turn` does for such a call, with fewer objects and microtasks.
 
 import { callNameOf, invoke, type Work } from "../call/work.ts";
-import type { Settle } from "../host/deferred.ts";
+import { nextMicrotask, type Settle } from "../host/deferred.ts";
 import { laneFullError, reportFailure } from "./refusal.ts";
 import type { Scheduler, Waiter } from "./scheduler.ts";
 import type { Place } from "./waiting_line.ts";
 
 const WEIGHT = 1;
 const PRIORITY = 0;
-
-/** Plain calls never run where a promise belongs to one request, so they can all share this one. */
-const RESOLVED = Promise.resolve();
 
 /** The plain calls of one lane. Its callbacks are made once, and serve them all. */
 export class PlainRoute {
@@ -47,7 +44,7 @@ export class PlainRoute {
   // resumes, as `Turn.onEnd` explains.
 
   readonly onValue = (value: unknown): unknown => {
-    RESOLVED.then(this.release);
+    nextMicrotask(this.release);
     return value;
   };
 
@@ -57,18 +54,18 @@ export class PlainRoute {
   };
 
   releaseAfterFailure(error: unknown): void {
-    RESOLVED.then(() => {
+    nextMicrotask(() => {
       reportFailure(this.lane.alone, error);
       this.release();
     });
   }
 }
 
-const start = (waiter: PlainWaiter): void => waiter.start();
+const resume = (waiter: PlainWaiter): void => waiter.startTask();
 
 /**
  * Waits on a promise that it made, so that it resumes in its own async context. Its caller gets a
- * second one: unlike the way of sleeper.ts, that takes more memory but one microtask less.
+ * second promise. That costs memory, but saves a microtask over the single one of sleeper.ts.
  */
 class PlainWaiter implements Waiter {
   readonly #route: PlainRoute;
@@ -89,7 +86,7 @@ class PlainWaiter implements Waiter {
     const admission = new Promise<PlainWaiter>((wake) => {
       this.#wake = wake;
     });
-    admission.then(start);
+    admission.then(resume);
     const promise = new Promise((resolve, reject) => {
       this.#resolve = resolve;
       this.#reject = reject;
@@ -118,12 +115,12 @@ class PlainWaiter implements Waiter {
     this.#route.lane.fill();
   }
 
-  start(): void {
+  startTask(): void {
     this.#route.lane.addWaking(-1);
-    invoke(this.#task).then((value) => this.#onValue(value), (error) => this.#onError(error));
+    invoke(this.#task).then((value) => this.#succeed(value), (error) => this.#fail(error));
   }
 
-  #onValue(value: unknown): void {
+  #succeed(value: unknown): void {
     const route = this.#route;
     const next = this.#heir();
     if (!next) return this.#resolve!(route.onValue(value));
@@ -133,7 +130,7 @@ class PlainWaiter implements Waiter {
     else route.release();
   }
 
-  #onError(error: unknown): void {
+  #fail(error: unknown): void {
     this.#route.releaseAfterFailure(error);
     this.#reject!(error);
   }
