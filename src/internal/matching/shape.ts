@@ -7,7 +7,10 @@ const MAX_SHARED_SIZE = 4096;
 
 /** The recent shapes of all tables, oldest first. They hold property names, and nothing else. */
 const sharedShapes: Shape[] = [];
-/** By `guessOf`, the shared shape that was last found there. A right guess saves the search. */
+/**
+ * By `guessOf`, the shared shape that was last found there. A right guess saves the search. It may
+ * outlive its place in the list, so twice `MAX_SHAPES` can be kept.
+ */
 const guesses = new Array<Shape | undefined>(MAX_SHAPES).fill(undefined);
 
 /** The enumerable string keys of an object. */

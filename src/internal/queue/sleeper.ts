@@ -1,9 +1,9 @@
-// A waiting call must resume in its own async context, so it waits on a promise that it made. The
-// promise derived from that one is the caller's, which saves the memory of a second.
+// How a `Turn` waits. It must resume in its own async context, so it waits on a promise that it
+// made. The promise derived from that one is the caller's, which saves the memory of a second.
 
 import type { Settle } from "../host/deferred.ts";
 
-/** Is handed the functions that settle the caller's promise, one microtask after it was returned. */
+/** A thenable, so it is handed the functions that settle the caller's promise, a microtask later. */
 export interface Continuation {
   then(resolve: Settle, reject: Settle): void;
 }

@@ -59,7 +59,7 @@ export class Audience implements CallerListener {
     return preferred && this.#traces!.appointRunner(preferred);
   }
 
-  /** Lets `caller` go, to join another audience. Returns whether it still wanted the outcome. */
+  /** Lets `caller` go, to join another audience. Returns false, and does nothing, if it has left. */
   remove(caller: Caller): boolean {
     if (!this.#wanting!.delete(caller)) return false;
     return this.#callers!.delete(caller);

@@ -18,8 +18,8 @@ export class BusyTable<T> {
   #size = 0;
 
   /**
-   * What `create` makes must call `remove` when it is idle, and may do so more than once. It must
-   * then hold nothing of its key, since it may be used for another.
+   * What `create` makes must call `remove` once or more when it is idle, and never while it is
+   * busy. It must then hold nothing of its key, since it may be used for another.
    */
   constructor(create: (remove: () => void) => T, instanceValue: InstanceValue) {
     this.#table = new KeyTable(instanceValue);

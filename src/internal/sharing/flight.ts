@@ -23,7 +23,7 @@ export class Flight implements RunListener, AudienceListener {
   readonly #home: FlightHome;
   /** The promise of a plain run, for all its callers that cannot leave. */
   #plainOutcome: Promise<unknown> | undefined;
-  /** The other callers. Most plain runs have none, and then it is never made. */
+  /** The other callers. Most plain runs have none, so the `audience` getter makes it on demand. */
   #audience: Audience | undefined;
   #call: Call | undefined;
   #run: Run | undefined;
@@ -40,6 +40,7 @@ export class Flight implements RunListener, AudienceListener {
     return this.#audience;
   }
 
+  /** A call that cannot leave has no `caller`. */
   join(call: Call, caller: Caller | undefined): Promise<unknown> {
     if (!caller && this.#plainOutcome) return this.#plainOutcome;
     call.trace?.enter([this]);
@@ -119,7 +120,8 @@ export class Flight implements RunListener, AudienceListener {
   }
 
   onDeserted(reason: unknown): void {
-    // Work that cannot be told to stop may as well serve later calls.
+    // Work that cannot be told to stop may as well serve later calls. That includes all plain runs,
+    // which still have callers that the audience does not know of.
     if (!takesSignal(this.#config.fn) && !this.#run?.isLocking) return;
     this.forget();
     if (this.audience.isEmpty) this.#run?.stopRunTimer();

@@ -30,9 +30,13 @@ export class FlightGroup implements FlightHome {
     return !this.#first && !this.#others?.size;
   }
 
+  get oldest(): Flight | undefined {
+    return this.#first ?? this.#others?.values().next().value;
+  }
+
   /** The flight that a call on `receiver` may join. Claims it, if it has no receiver yet. */
   claim(receiver: unknown): Flight | undefined {
-    if (receiver === undefined) return this.#first ?? this.#others?.values().next().value;
+    if (receiver === undefined) return this.oldest;
     if (!this.#first) return this.#others?.get(receiver);
     this.#firstReceiver ??= receiver;
     return Object.is(this.#firstReceiver, receiver) ? this.#first : this.#others?.get(receiver);

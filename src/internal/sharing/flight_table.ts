@@ -85,7 +85,7 @@ export class FlightTable implements FlightGroupListener {
     const config = this.#config;
     const group = entry.value ?? new FlightGroup(entry, this);
     // The lock knows only the key, so it would merge the flights of two receivers.
-    if (config.shareAs) group.claim(undefined)?.keepResultLocal();
+    if (config.shareAs) group.oldest?.keepResultLocal();
     const flight = config.shareAs && group.isEmpty
       ? new RemoteFlight(config, group, receiver, (call, caller) => this.enter(call, caller))
       : new Flight(config, group, receiver);

@@ -15,7 +15,7 @@ const SESSION_ENDED: readonly unknown[] = [
   "57P04", // database_dropped
 ];
 
-/** Twice this fits into the second that a release is given. */
+/** For each step of asking. A release is given a second, and a later answer goes unheard. */
 const QUESTION_TIMEOUT = 450;
 
 /** Whether the server said that it ended the session, in place of releasing the lock. */
