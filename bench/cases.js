@@ -5,7 +5,7 @@ import { queueingCases } from "./queueing.js";
 
 export const CASES = [...matchingCases, ...queueingCases].map((each) => ({
   ...each,
-  group: [each.suite, each.load, each.shape].filter(Boolean).join(": "),
+  group: [each.suite, `${each.load} in flight`, each.mix, each.shape].filter(Boolean).join(": "),
 }));
 
 /** Runs every case a few times, so that no call site has seen only the first case's shapes. */

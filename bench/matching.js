@@ -36,9 +36,29 @@ function jsonMap(fn) {
   };
 }
 
+/** The same with fewer promises than `finally` makes. */
+function tunedJsonMap(fn) {
+  const running = new Map();
+  return (...args) => {
+    const key = JSON.stringify(args);
+    const known = running.get(key);
+    if (known) return known;
+    const promise = fn(...args).then((value) => {
+      running.delete(key);
+      return value;
+    }, (error) => {
+      running.delete(key);
+      throw error;
+    });
+    running.set(key, promise);
+    return promise;
+  };
+}
+
 const CONTENDERS = {
   "onelane": singleFlight,
   "JSON.stringify Map": jsonMap,
+  "tuned JSON.stringify Map": tunedJsonMap,
   "async-cache-dedupe": (fn) => {
     // It takes one argument, so only longer lists are wrapped.
     const cache = createCache({ ttl: 0, storage: { type: "memory" } }).define("run", fn);
@@ -47,13 +67,13 @@ const CONTENDERS = {
   "p-memoize": (fn) => pMemoize(fn, { cache: false, cacheKey: JSON.stringify }),
 };
 
-/** For a batch of `calls`: how many are in flight together, and how many keys those have. */
-const LOADS = {
-  "1 in flight": () => [1, 1],
-  "8 in flight": () => [8, 4],
-  "thousands in flight, 90% duplicates": (calls) => [calls, calls / 10],
-  "thousands in flight, no duplicates": (calls) => [calls, calls],
-};
+/** `sizesFor` a batch of `calls`: how many are in flight together, and how many keys those have. */
+const LOADS = [
+  { load: "1", sizesFor: () => [1, 1] },
+  { load: "8", sizesFor: () => [8, 4] },
+  { load: "thousands", mix: "90% duplicates", sizesFor: (calls) => [calls, calls / 10] },
+  { load: "thousands", mix: "no duplicates", sizesFor: (calls) => [calls, calls] },
+];
 
 function createCase(wrap, calls, argumentsFor, [inFlight, keys]) {
   const expectedRuns = calls / inFlight * keys;
@@ -75,11 +95,12 @@ function createCase(wrap, calls, argumentsFor, [inFlight, keys]) {
   };
 }
 
-export const matchingCases = Object.entries(LOADS).flatMap(([load, sizesFor]) =>
+export const matchingCases = LOADS.flatMap(({ load, mix, sizesFor }) =>
   Object.entries(SHAPES).flatMap(([shape, [calls, argumentsFor]]) =>
     Object.entries(CONTENDERS).map(([name, wrap]) => ({
       suite: "singleFlight",
       load,
+      mix,
       shape,
       name,
       calls,

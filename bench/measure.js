@@ -20,7 +20,9 @@ async function takeTurn({ prepare, calls }, total) {
 async function timeGroup(cases, turns) {
   const totals = cases.map(() => ({ ms: 0, calls: 0 }));
   for (let turn = 0; turn < turns; turn++) {
-    for (const [i, each] of cases.entries()) await takeTurn(each, totals[i]);
+    // Each case inherits the garbage of the one before it, so the order alternates.
+    const order = turn % 2 ? [...cases.keys()] : [...cases.keys()].reverse();
+    for (const i of order) await takeTurn(cases[i], totals[i]);
   }
   return totals.map(({ ms, calls }) => ms * 1e6 / calls);
 }

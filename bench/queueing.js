@@ -31,7 +31,7 @@ const QUEUES_WITH_SIGNAL = {
   "p-queue": (queue = new PQueue({ concurrency: 1 })) => (task) => queue.add(task, { signal }),
 };
 
-/** Two calls in a row have the same key, so of 8 in flight, half wait. */
+/** Two calls in a row have the same key, so half of those in flight wait. */
 const KEYS = Array.from({ length: CALLS }, (_, i) => `account-${i >> 1}`);
 const KEYED_QUEUES = {
   "onelane": (lanes = new KeyedLane()) => (task, i) => lanes.run(KEYS[i], task),
@@ -45,7 +45,7 @@ const COALESCERS = {
 
 /** `bind(task)` gives the call to repeat. `expectedRuns` guards against measuring the wrong thing. */
 function createCase(suite, name, inFlight, bind, expectedRuns) {
-  const load = `${inFlight.toLocaleString("en")} in flight`;
+  const load = inFlight.toLocaleString("en");
   let runs = 0;
   const call = bind(() => Promise.resolve(runs++));
   async function batch() {
@@ -55,7 +55,7 @@ function createCase(suite, name, inFlight, bind, expectedRuns) {
       for (const end = i + inFlight; i < end; i++) last = call(i);
       await last;
     }
-    if (runs !== expectedRuns) throw new Error(`${name} made ${runs} runs with ${load}`);
+    if (runs !== expectedRuns) throw new Error(`${name} made ${runs} runs with ${load} in flight`);
   }
   return { suite, load, name, calls: CALLS, prepare: () => batch };
 }
@@ -70,8 +70,8 @@ const queueCases = (suite, queues, loads) =>
 
 export const queueingCases = [
   ...queueCases("Lane", QUEUES, [1, CALLS]),
-  ...queueCases("Lane with a signal", QUEUES_WITH_SIGNAL, [1, 8]),
-  ...queueCases("KeyedLane", KEYED_QUEUES, [1, 8]),
+  ...queueCases("Lane with a signal", QUEUES_WITH_SIGNAL, [1, 8, CALLS]),
+  ...queueCases("KeyedLane", KEYED_QUEUES, [1, 8, CALLS]),
   ...[[1, CALLS], [CALLS, 2]].flatMap(([inFlight, expectedRuns]) =>
     Object.entries(COALESCERS).map(([name, wrap]) =>
       createCase("coalesce", name, inFlight, wrap, expectedRuns)

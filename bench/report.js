@@ -10,21 +10,24 @@ const JSON_MAP = "JSON.stringify Map";
 const DEDUPE = "async-cache-dedupe";
 /** The headline leaves it out, or a lone primitive would count twice. */
 const EXTRA_SHAPE = "one string";
+const MATCHING_LOADS = ["1", "8", "thousands"];
+const LANE_LOADS = ["1", "1,000"];
 
-/** Each row of the headline: a suite, its peer, the start of the loads' names, and words for them. */
+/** Each row of the headline: a suite, its peer, and the loads that it is a mean of. */
 const HEADLINE = [
-  ["singleFlight", JSON_MAP, "1 in", "1"],
-  ["singleFlight", JSON_MAP, "8 in", "8"],
-  ["singleFlight", JSON_MAP, "thousands", "thousands"],
-  ["singleFlight", DEDUPE, "", "all three"],
-  ["singleFlight", "p-memoize", "", "all three"],
+  ...MATCHING_LOADS.map((load) => ["singleFlight", JSON_MAP, [load]]),
+  ...[`tuned ${JSON_MAP}`, DEDUPE, "p-memoize"].map((
+    peer,
+  ) => ["singleFlight", peer, MATCHING_LOADS]),
   ...["p-limit", "p-queue", "async-mutex", "fastq", "@henrygd/queue", "promise chain"].map(
-    (peer) => ["Lane", peer, "", "1 and 1,000"],
+    (peer) => ["Lane", peer, LANE_LOADS],
   ),
-  ["Lane with a signal", "p-queue", "", "1 and 8"],
-  ["KeyedLane", "async-lock", "", "1 and 8"],
-  ["coalesce", "p-debounce", "1 in", "1"],
-  ["coalesce", "p-debounce", "1,000", "1,000"],
+  ["Lane with a signal", "p-queue", ["1", "8"]],
+  ["Lane with a signal", "p-queue", ["1,000"]],
+  ["KeyedLane", "async-lock", ["1", "8"]],
+  ["KeyedLane", "async-lock", ["1,000"]],
+  ["coalesce", "p-debounce", ["1"]],
+  ["coalesce", "p-debounce", ["1,000"]],
 ];
 
 function measureDeno() {
@@ -52,10 +55,10 @@ for (let repeat = 0; repeat < REPEATS; repeat++) {
   for (const { measure, repeats } of runtimes) repeats.push(measure());
 }
 
-/** For each runtime and repeat, a geometric mean in which the three loads weigh the same. */
+/** For each runtime and repeat, a geometric mean in which all loads weigh the same. */
 function meanTimes(name, accepts) {
   const indexes = [...CASES.keys()].filter((i) => CASES[i].name === name && accepts(CASES[i]));
-  const loads = Object.values(Object.groupBy(indexes, (i) => CASES[i].load.split(" ")[0]));
+  const loads = Object.values(Object.groupBy(indexes, (i) => CASES[i].load));
   return runtimes.map(({ repeats }) =>
     repeats.map((times) =>
       geometricMean(loads.map((load) => geometricMean(load.map((i) => times[i]))))
@@ -76,10 +79,10 @@ const show = (repeats) => bold(median(repeats));
 const showWithRange = (repeats) =>
   `${show(repeats)} (${Math.min(...repeats).toFixed(1)}–${Math.max(...repeats).toFixed(1)})`;
 const names = runtimes.map((runtime) => runtime.name);
-const headline = HEADLINE.map(([suite, peer, load, inFlight]) => {
+const headline = HEADLINE.map(([suite, peer, loads]) => {
   const accepts = (each) =>
-    each.suite === suite && each.load.startsWith(load) && each.shape !== EXTRA_SHAPE;
-  return { suite, peer, inFlight, ratios: ratios(peer, accepts) };
+    each.suite === suite && loads.includes(each.load) && each.shape !== EXTRA_SHAPE;
+  return { suite, peer, inFlight: loads.join(" / "), ratios: ratios(peer, accepts) };
 });
 
 /** For each runtime: our own time per call, and then the ratio of each of `peers`. */
@@ -95,9 +98,9 @@ const shapes = unique(CASES.map((each) => each.shape).filter(Boolean)).map((shap
   shape,
   ...details([JSON_MAP, DEDUPE], (each) => each.shape === shape),
 ]);
-const laneLoads = ["1 in flight", "1,000 in flight"].map((load) => [
+const laneLoads = LANE_LOADS.map((load) => [
   load,
-  ...details(["fastq", "@henrygd/queue"], (each) => each.group === `Lane: ${load}`),
+  ...details(["fastq", "@henrygd/queue"], (each) => each.suite === "Lane" && each.load === load),
 ]);
 const versions = unique(HEADLINE.map(([, peer]) => peer))
   .filter((peer) => !peer.includes(" "))
@@ -113,7 +116,7 @@ const sections = [
   `\`singleFlight\` over all loads: its time per call, then the ${JSON_MAP} / ${DEDUPE}.`,
   table([["Arguments", ...names], ...shapes]),
   "`Lane`: its time per call, then fastq / @henrygd/queue.",
-  table([["Load", ...names], ...laneLoads]),
+  table([["Calls in flight", ...names], ...laneLoads]),
   `Hardware: ${cpus()[0].model}, ${cpus().length} logical cores. Peers: ${versions.join(", ")}.`,
 ];
 
