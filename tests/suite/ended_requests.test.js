@@ -112,6 +112,24 @@ describe("a lane whose holder's request", () => {
     assertEquals([idle.state, keyed.size], ["resolved", 0]);
   });
 
+  itInRequests("is silent fails idle(), though another key's lives", async (scene) => {
+    const { call, stop, work } = scene;
+    const [lanes, f] = [new KeyedLane(), coalesce(work, { key: (n) => n })];
+    for (const n of [0, 1]) call(n, () => [lanes.run(n, work), f(n)]);
+    const idles = [lanes, f].map((each) => call(2, () => each.idle()));
+    await stop(0, "silent");
+    idles.forEach(assertRequestEnded);
+  });
+
+  itInRequests("is silent fails a call that also waits for a live key", async (scene) => {
+    const { call, stop, work } = scene;
+    const lanes = new KeyedLane();
+    for (const n of [0, 1]) call(n, () => lanes.run(n, work));
+    const both = call(2, () => lanes.runAll([0, 1], work));
+    await stop(1, "silent");
+    assertRequestEnded(both);
+  });
+
   itInRequests("is gone recovers even if nobody can wait", async ({ host, call, work }) => {
     const { keepAlive } = host;
     // The one check-up that a presence gets however soon it ends.
@@ -204,6 +222,16 @@ for (const wrap of [coalesce, latest]) {
       });
     }
 
+    itInRequests("moves a follow-up that was woken after its request had gone", async (scene) => {
+      const { host, call, checkUp, work, runs } = scene;
+      const f = wrap(work);
+      for (const n of [0, 1, 2]) call(n, () => f(n));
+      host.stop(2, "gone");
+      runs[0].resolve();
+      await checkUp();
+      assertEquals(argumentsOf(runs), [0, 2]);
+    });
+
     itInRequests("fails the callers of a follow-up that is gone", async (scene) => {
       const { call, stop, checkUp, work, runs } = scene;
       const f = wrap(work);
@@ -242,5 +270,30 @@ describe("a follow-up of coalesce whose request is gone", () => {
     runs[1].resolve();
     await checkUp();
     assertEquals(argumentsOf(runs), [0, 1, 2]);
+  });
+});
+
+describe("latest with overlap", () => {
+  for (const [how, state] of [["gone", "resolved"], ["silent", "rejected"]]) {
+    itInRequests(`does not let idle() hang on a stale run that is ${how}`, async (scene) => {
+      const { call, stop, work, runs } = scene;
+      const f = latest(work, { overlap: true });
+      for (const n of [0, 1]) call(n, () => f(n));
+      const idle = call(2, () => f.idle());
+      runs[1].resolve();
+      await stop(0, how);
+      assertEquals(idle.state, state);
+    });
+  }
+
+  itInRequests("keeps a caller waiting while one of its own runs lives", async (scene) => {
+    const { call, stop, work, runs } = scene;
+    const f = latest(work, { overlap: true });
+    for (const n of [0, 1]) call(n, () => f(n));
+    runs[1].resolve();
+    await stop(0, "silent");
+    const [caller] = [2, 3].map((n) => call(n, () => f(n)));
+    await stop(3, "silent");
+    assertEquals(caller.state, "pending");
   });
 });

@@ -1,23 +1,16 @@
 // The Workers host under fake time. tests/edge checks it against the real runtime.
 import { assert, assertEquals, assertStrictEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
+import { settleIn, vanishedError } from "../../src/internal/host/presence.ts";
 import { isWorkers } from "../../src/internal/host/workerd.ts";
 import { workersHost } from "../../src/internal/host/workers.ts";
-import { deferred, flush, track, withFakeTime } from "../support/control.js";
+import { deferred, flush, track, withFakeTime, withGlobal } from "../support/control.js";
 
 const HEARTBEAT = 100;
 
-/** Runs `action` with a global replaced. */
-function withGlobal(name, value, action) {
-  const original = Object.getOwnPropertyDescriptor(globalThis, name);
-  Object.defineProperty(globalThis, name, { value, configurable: true });
-  try {
-    return action();
-  } finally {
-    if (original) Object.defineProperty(globalThis, name, original);
-    else delete globalThis[name];
-  }
-}
+const ROUTES_PROMISES = { handle_cross_request_promise_resolution: true };
+const withFlags = (compatibilityFlags, action) =>
+  withGlobal("Cloudflare", { compatibilityFlags }, action);
 
 let currentRequest;
 
@@ -137,6 +130,24 @@ describe("the Workers host", () => {
     },
   );
 
+  itWithTime("finds a request's timer again while other requests come and go", async () => {
+    const [steady, busy] = [{}, {}];
+    function timersSetBy(request) {
+      let timers = 0;
+      const { setInterval } = globalThis;
+      const counting = (...args) => (timers++, setInterval(...args));
+      withGlobal("setInterval", counting, () => keepAlive({}, undefined, request));
+      return timers;
+    }
+    assertEquals(timersSetBy(steady), 1);
+    for (let i = 0; i < 20; i++) {
+      keepAlive({}, undefined, busy);
+      keepAlive({}).end();
+      await flush();
+    }
+    assertEquals([timersSetBy(steady), timersSetBy(busy)], [0, 0]);
+  });
+
   itWithTime("never suspects slow work whose request lives", async (time) => {
     const work = await startWork();
     const { seen } = await watch(work.presence, { stallTimeout: 0 });
@@ -156,10 +167,29 @@ describe("the Workers host", () => {
     });
   }
 
+  itWithTime("is patient for 35 s only where ended requests are reported", async (time) => {
+    const recent = { fetch_invalid_response_type_error: false };
+    const work = await startWork();
+    const watchers = await Promise.all(
+      [ROUTES_PROMISES, recent, { ...ROUTES_PROMISES, ...recent }]
+        .map((flags) => withFlags(flags, () => watch(work.presence))),
+    );
+    const verdicts = () => watchers.map(({ seen }) => seen.at(-1));
+    work.fallSilent();
+    time.tick(35_000);
+    assertEquals(verdicts(), ["silent", "silent", "alive"]);
+    time.tick(2 * HEARTBEAT);
+    assertEquals(verdicts(), ["silent", "silent", "silent"]);
+  });
+
   itWithTime("counts silence no faster when many callers wait", async (time) => {
     const work = await startWork();
     const { seen } = await watch(work.presence, { stallTimeout: 500 });
-    for (let i = 0; i < 5; i++) await watch(work.presence);
+    const checkUp = (statusOf) => statusOf(work.presence);
+    for (const request of [currentRequest, {}, {}]) {
+      for (let i = 0; i < 3; i++) keepAlive({}, checkUp, request);
+    }
+    await flush();
     work.fallSilent();
     time.tick(500);
     assertEquals(seen.at(-1), "alive");
@@ -221,6 +251,9 @@ describe("the Workers host", () => {
     const { seen } = await watch(presence, { stallTimeout: 0 });
     time.tick(10 * HEARTBEAT);
     assertEquals(seen, Array(11).fill("alive"));
+    const outcomes = [];
+    settleIn(presence, (outcome) => outcomes.push(outcome), "at once");
+    assertEquals(outcomes, ["at once"]);
   });
 
   it("fires a signal only after abort has returned, with the reason", async () => {
@@ -231,5 +264,58 @@ describe("the Workers host", () => {
     assertEquals(signal.aborted, false);
     await flush();
     assertStrictEquals(signal.reason, reason);
+  });
+});
+
+describe("where a promise resumes in the request that settles it", () => {
+  /** A presence in a new request. `heard` has what was settled there with `tell`. */
+  function listen() {
+    const presence = keepAlive({});
+    const heard = [];
+    const tell = (outcome) => settleIn(presence, (given) => heard.push(given), outcome);
+    return { request: currentRequest, presence, heard, tell };
+  }
+
+  itWithTime("another request's outcome waits for the next heartbeat", async (time) => {
+    const { heard, tell } = listen();
+    tell("own");
+    currentRequest = {};
+    tell("foreign");
+    withFlags(ROUTES_PROMISES, () => tell("routed"));
+    await flush();
+    assertEquals(heard, ["own", "routed"]);
+    time.tick(2 * HEARTBEAT);
+    assertEquals(heard, ["own", "routed", "foreign"]);
+  });
+
+  itWithTime("no outcome waits for a heartbeat that has stopped", async () => {
+    const { request, presence, heard, tell } = listen();
+    currentRequest = {};
+    tell("before");
+    currentRequest = request;
+    presence.end();
+    await flush();
+    currentRequest = {};
+    tell("after");
+    assertEquals(heard, ["before", "after"]);
+  });
+
+  itWithTime("another request's abort waits for the next heartbeat", async (time) => {
+    listen();
+    const { signal, abort } = workersHost.createAborter();
+    currentRequest = {};
+    abort("stop");
+    await flush();
+    assertEquals(signal.aborted, false);
+    time.tick(HEARTBEAT);
+    await flush();
+    assertEquals(signal.reason, "stop");
+  });
+
+  it("a RequestEndedError names the flag that changes this", () => {
+    const endings = [{}, ROUTES_PROMISES].map((flags) =>
+      withFlags(flags, vanishedError).message.split("keep it alive")[1]
+    );
+    assertEquals(endings, [', and set "handle_cross_request_promise_resolution"', ""]);
   });
 });

@@ -66,3 +66,15 @@ export async function warningsOf(body) {
   }
   return warnings;
 }
+
+/** Runs `action` with a global replaced. */
+export function withGlobal(name, value, action) {
+  const original = Object.getOwnPropertyDescriptor(globalThis, name);
+  Object.defineProperty(globalThis, name, { value, configurable: true });
+  try {
+    return action();
+  } finally {
+    if (original) Object.defineProperty(globalThis, name, original);
+    else delete globalThis[name];
+  }
+}
