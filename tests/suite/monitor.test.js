@@ -2,6 +2,7 @@ import { assert, assertEquals, assertRejects, assertStrictEquals, assertThrows }
 import { describe, it } from "@std/testing/bdd";
 import { Console } from "node:console";
 import { Writable } from "node:stream";
+import { inspect } from "node:util";
 import {
   coalesce,
   KeyedLane,
@@ -15,7 +16,7 @@ import {
   StructuralMap,
   WaitTimeoutError,
 } from "../../mod.ts";
-import { deferred, flush, manual, track, withFakeTime } from "../support/control.js";
+import { deferred, flush, manual, track, withFakeTime, withGlobal } from "../support/control.js";
 
 /** A monitor whose `told()` gives the events since the last time, and `states()` its list. */
 function watch(options) {
@@ -195,6 +196,83 @@ describe("a monitor", () => {
     }),
   );
 
+  it(
+    "names the lock, the task or an unnamed call that a timeout waited for",
+    withFakeTime((time) =>
+      withClock(async (clock) => {
+        const options = { monitor: new Monitor(), waitTimeout: 5 };
+        const { work } = manual();
+        const named = new Lane({ ...options, name: "db" });
+        const unnamed = new KeyedLane(options);
+        const locked = new Lane({ ...options, lock: { acquire: work } });
+        clock.now = 100;
+        named.run(work);
+        unnamed.acquire("held");
+        track(locked.run(work, { waitTimeout: Infinity }));
+        const calls = [
+          named.acquire(),
+          unnamed.acquireAll(["free", "held"]),
+          locked.acquire(),
+          new Lane({ ...options, lock: { acquire: work } }).acquire(),
+        ].map(track);
+        clock.now = 107.4;
+        time.tick(5);
+        await flush();
+        assertEquals(calls.map(({ value }) => value.message.split("; ")[1]), [
+          'a call of "db" (work) has been running ahead of it for 7 ms',
+          "an unnamed call has been running ahead of it for 7 ms",
+          'a call of "work" has been locking ahead of it for 7 ms',
+          "its lock is held elsewhere",
+        ]);
+      })
+    ),
+  );
+
+  it("gives each event its time, its durations and its error", () =>
+    withClock(async (clock) => {
+      const { monitor, events } = watch();
+      const { work, runs } = manual();
+      const lane = new Lane({ monitor, name: "db", attempts: 2 });
+      const controller = new AbortController();
+      lane.pause();
+      const STEPS = [
+        [100, () => track(lane.run(work))],
+        [101, () => track(lane.run(work, { signal: controller.signal }))],
+        [103, () => controller.abort("stop")],
+        [110, () => lane.resume()],
+        [120, () => runs[0].reject("once")],
+        [150, () => runs[1].resolve("secret")],
+      ];
+      for (const [now, step] of STEPS) {
+        clock.now = now;
+        step();
+        await flush();
+      }
+      const expected = [
+        { id: 1, time: 100, type: "wait", state: "waiting" },
+        { id: 2, time: 101, type: "wait", state: "waiting" },
+        { id: 2, time: 103, type: "leave", error: "stop", ms: 2 },
+        { id: 1, time: 110, type: "start", waitedMs: 10 },
+        { id: 1, time: 120, type: "retry", attempt: 1, error: "once" },
+        { id: 1, time: 150, type: "end", ok: true, error: undefined, ms: 40, aborted: false },
+        { id: 1, time: 150, type: "answer", ok: true, error: undefined, ms: 50, runId: 1 },
+      ];
+      assertEquals(events, expected.map((event) => ({ ...event, name: "db" })));
+      assert(events.every(Object.isFrozen));
+    }));
+
+  it("shows a follow-up under a caller that still waits for it", async () => {
+    const { monitor, told, states } = watch();
+    const { work, runs } = manual();
+    const f = coalesce(work, { monitor });
+    const controller = new AbortController();
+    [f(), f(), f.with({ signal: controller.signal })()].forEach(track);
+    controller.abort();
+    await told();
+    runs[0].resolve();
+    assertEquals([await told(), states()], ["1 end, 1 answer from 1, 2 start", "running"]);
+  });
+
   it("marks the end of a run that was replaced", async () => {
     const { monitor, events } = watch();
     const f = latest(() => {}, { monitor });
@@ -212,6 +290,55 @@ describe("a monitor", () => {
     })();
     const [top] = monitor.calls()[0].stack.split("\n");
     assert(top.includes("monitor.test.js"), top);
+  });
+
+  it("records the call site in any engine or bundle, and leaves the stack limit as it was", () => {
+    const [own, user] = ["lib/internal/call/monitor/a.js:1", "app/main.js:2"];
+    const ENGINES = [
+      [10, `Error\n at f (${own})\n at g (lib/lane.js:1)\n at h (${user})`, ` at h (${user})`],
+      [
+        10,
+        "Error\n at f (all.js:1)\n at Error.h (all.js:2)",
+        " at f (all.js:1)\n at Error.h (all.js:2)",
+      ],
+      [undefined, `f@${own}\nonError@${user}\n`, `onError@${user}\n`],
+    ];
+    for (const [limit, stack, expected] of ENGINES) {
+      const monitor = new Monitor({ stacks: true });
+      function EngineError() {
+        return { stack };
+      }
+      EngineError.stackTraceLimit = limit;
+      withGlobal("Error", EngineError, () => new Lane({ monitor }).tryAcquire());
+      assertEquals([monitor.calls()[0].stack, EngineError.stackTraceLimit], [expected, limit]);
+    }
+  });
+
+  it("tells an event only to those who listened when it began, and still do", () => {
+    const monitor = new Monitor();
+    const heard = [];
+    const twice = () => heard.push("twice");
+    const stopFirst = monitor.subscribe(() => {
+      stopFirst();
+      stopSecond();
+      monitor.subscribe(({ type }) => heard.push(`newcomer ${type}`));
+    });
+    const stopSecond = monitor.subscribe(() => heard.push("stopped"));
+    monitor.subscribe(twice);
+    monitor.subscribe(twice);
+    new Lane({ monitor }).run(manual().work);
+    assertEquals(heard, ["twice", "twice"]);
+  });
+
+  it("tells every listener the events in one order, when a listener causes more", () => {
+    const monitor = new Monitor();
+    const lane = new Lane({ monitor });
+    const { work } = manual();
+    const heard = [];
+    monitor.subscribe(({ type }) => type === "start" && lane.run(work));
+    monitor.subscribe(({ type }) => heard.push(type));
+    lane.run(work);
+    assertEquals(heard, ["start", "wait"]);
   });
 
   it("keeps the shared promise, and survives a listener that throws or calls again", async () => {
@@ -289,5 +416,17 @@ describe("without a monitor", () => {
       "Lane{name:db,running:1,waiting:0,concurrency:1,paused:false}" +
         "KeyedLane{size:1,running:1,waiting:0,concurrency:1}StructuralMap{size:2,values:[2,[Circular]]}",
     );
+  });
+
+  it("a class's prototype shows as its name, since Bun asks it too", () => {
+    for (const { prototype, name } of [Lane, KeyedLane, StructuralMap, Monitor]) {
+      assertEquals(prototype[Symbol.for("nodejs.util.inspect.custom")](2, {}, inspect), name);
+    }
+  });
+
+  it("an object shows in full each time, down to the depth that is left", () => {
+    const map = new StructuralMap().set(1, { a: { b: 1 } });
+    const showsB = (depth) => inspect(map, { depth }).includes("b: 1");
+    assertEquals([3, 2, 3].map(showsB), [true, false, true]);
   });
 });
