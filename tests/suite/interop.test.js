@@ -1,6 +1,7 @@
 // What other code does to our objects and functions. tests/frameworks/ has the real libraries.
 import { assert, assertEquals, assertRejects, assertStrictEquals, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
+import { types } from "node:util";
 import {
   coalesce,
   KeyedLane,
@@ -188,6 +189,30 @@ describe("disposal of a serialObject", () => {
     const empty = serialObject({ [dispose]: () => "disposed" }, { lane });
     assertEquals(await view[asyncDispose](), "closed");
     assertEquals(await lane.run(() => empty[asyncDispose]()), "disposed");
+  });
+
+  it("is at once and on the target, by `using` or where it is ignored", () => {
+    const target = { work: manual().work };
+    target[dispose] = target[asyncDispose] = function () {
+      return this === target;
+    };
+    const view = serialObject(target, { ignore: [asyncDispose] });
+    view.work();
+    assertEquals([view[dispose](), view[asyncDispose]()], [true, true]);
+    // V8's `using` refuses a Proxy.
+    assertEquals([view[dispose], view[asyncDispose]].map(types.isProxy), [false, false]);
+  });
+
+  it("also waits for a call that comes as the last one ends", async () => {
+    const { work, runs } = manual();
+    const view = serialObject({ first() {}, work, [asyncDispose]() {} });
+    view.first().then(() => view.work());
+    const disposal = track(view[asyncDispose]());
+    await flush();
+    assertEquals(disposal.state, "pending");
+    runs[0].resolve();
+    await flush();
+    assertEquals(disposal.state, "resolved");
   });
 
   it("can be saved and put back", async () => {

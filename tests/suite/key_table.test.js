@@ -10,6 +10,7 @@ import { partsOfBigint, piecesOf } from "../../src/internal/matching/parts.ts";
 import { isPlainObject } from "../../src/internal/matching/plain_value.ts";
 import { shapeOf } from "../../src/internal/matching/shape.ts";
 import { SymbolOrder } from "../../src/internal/matching/symbol_order.ts";
+import { BusyTable } from "../../src/internal/sharing/busy_table.ts";
 import { runScript } from "../support/subprocess.js";
 
 const range = (length) => Array.from({ length }, (_, i) => i);
@@ -169,6 +170,16 @@ describe("KeyTable", () => {
       new URL("../fixtures/matching_memory.js", import.meta.url),
     );
     assertEquals([kept, watched], [[], 13]);
+  });
+});
+
+describe("BusyTable", () => {
+  it("keeps a few values for reuse after a burst of keys, and no more", () => {
+    const table = new BusyTable((remove) => ({ remove }));
+    const openAll = () => range(100).map((key) => table.open(key));
+    const first = openAll();
+    for (const value of first) value.remove();
+    assertEquals(openAll().filter((value) => first.includes(value)).length, 8);
   });
 });
 

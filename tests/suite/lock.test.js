@@ -110,6 +110,24 @@ describe("the lock option", () => {
     assertEquals([runs.length, requests[0].releases], [0, 1]);
   });
 
+  it("releases a lock that was lost before its grant, and only then asks again", async () => {
+    const unlocked = deferred();
+    const { lock, requests } = manualLock(() => unlocked.promise);
+    const f = serial(() => {}, { lock });
+    const [first] = [f(), f()].map(track);
+    requests[0].onLost();
+    requests[0].grant();
+    await flush();
+    assertEquals([first.value.name, requests[0].releases, requests.length], [
+      "LockLostError",
+      1,
+      1,
+    ]);
+    unlocked.resolve();
+    await flush();
+    assertEquals(requests.length, 2);
+  });
+
   it("tells a permit that its lock is lost", async () => {
     const { lock, requests } = manualLock();
     const acquiring = new Lane({ lock }).acquire();

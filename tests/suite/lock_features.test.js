@@ -177,6 +177,7 @@ describe("tryRun with a lock", () => {
     const granted = lane.tryRun(() => 1);
     requests[1].grant();
     assertEquals([await granted, requests[1].method], [{ ran: true, value: 1 }, "tryAcquire"]);
+    assertEquals(requests.map(({ signal }) => signal.aborted), [false, false]);
   });
 
   it("is an error if the lock cannot be asked once", async () => {
@@ -190,6 +191,25 @@ describe("several keys with a lock", () => {
     const { lock, requests } = manualLock("acquireAll");
     new KeyedLane({ lock }).runAll(["b", 10, 2n, "B", 9, "b"], () => {});
     assertEquals([requests[0].args[0], requests[0].key], [[2n, 10, 9, "B", "b"], undefined]);
+  });
+
+  it("are asked for as usual if they are all one key, and not at all if there are none", async () => {
+    const { lock, requests } = manualLock("acquireAll");
+    const lanes = new KeyedLane({ lock });
+    lanes.runAll(["a", "a"], () => {});
+    assertEquals(await lanes.runAll([], () => "ran"), "ran");
+    assertEquals(requests.map(({ method, key }) => [method, key]), [["acquire", "a"]]);
+  });
+
+  it("are all released, and the monitor told, when one release fails", async () => {
+    const { lock, requests } = manualLock();
+    const monitor = new Monitor();
+    const told = [];
+    monitor.subscribe(({ type, key, error }) => type === "unconfirmed" && told.push([key, error]));
+    const call = new KeyedLane({ lock, monitor }).runAll([1, 2], () => "ran");
+    await requests[0].grant({ release: () => Promise.reject("why") });
+    await requests[1].grant();
+    assertEquals([await call, requests[1].releases, told], ["ran", [[]], [[undefined, "why"]]]);
   });
 
   it("are otherwise taken one by one, and all released", async () => {
@@ -235,6 +255,13 @@ describe("fencingToken", () => {
 });
 
 describe("a release that is not confirmed", () => {
+  it("can be reported where there is no monitor", async () => {
+    const { lock, requests } = manualLock();
+    const call = new Lane({ lock }).run(() => requests[0].onUnconfirmed("why") ?? "ran");
+    requests[0].grant();
+    assertEquals(await call, "ran");
+  });
+
   it("keeps the outcome, and is told to the monitor", async () => {
     for (
       const release of [() => Promise.reject("why"), ({ onUnconfirmed }) => onUnconfirmed("why")]

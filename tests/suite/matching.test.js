@@ -5,6 +5,7 @@ import * as pathModule from "node:path";
 import * as urlModule from "node:url";
 import vm from "node:vm";
 import { KeyLimitError, singleFlight, StructuralMap } from "../../mod.ts";
+import { withGlobal } from "../support/control.js";
 
 function cycle(label) {
   const node = { label, children: [] };
@@ -191,6 +192,7 @@ const BY_IDENTITY = {
     new (Object.defineProperty(class {}, "name", { get: fail }))(),
   "an object that names a built-in as its constructor": () =>
     Object.create({ constructor: Object }),
+  "an heir of an empty object that is not bare": () => Object.create({}),
   "a detached buffer": () => detach(new ArrayBuffer(1)),
   "a typed array on a detached buffer": () => detach(bytes(1)),
   "a DataView on a detached buffer": () => detach(new DataView(new ArrayBuffer(1))),
@@ -234,6 +236,27 @@ describe("argument matching", () => {
       });
     }
   }
+
+  it("matches the dates of fake timers with real ones", () => {
+    const map = new StructuralMap().set(new Date(5), 1);
+    const real = new Date(5);
+    class FakeDate extends Date {}
+    class MarkedDate extends Date {
+      static isFake = true;
+    }
+    class MarkedOther {
+      static isFake = true;
+      getTime = () => 5;
+    }
+    withGlobal("Date", FakeDate, () => {
+      assertEquals([new FakeDate(5), real, new FakeDate(6)].map((date) => map.has(date)), [
+        true,
+        true,
+        false,
+      ]);
+    });
+    assertEquals([map.has(new MarkedDate(5)), map.has(new MarkedOther())], [true, false]);
+  });
 
   it("tells argument lists apart by length", () => {
     const f = singleFlight(() => {});

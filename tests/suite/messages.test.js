@@ -39,6 +39,7 @@ describe("a bad option's error says what was tried, what is expected and what wa
   ];
   const PLACES = [
     ["create lane", (options) => new Lane(options), LANE_OPTIONS],
+    ["create lane", (options) => serial(fn, options), LANE_OPTIONS],
     ["create lane", (options) => new Lane({ lock, ...options }), [
       ["concurrency", 2, '1 with "lock"', "2"],
     ]],

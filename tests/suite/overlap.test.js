@@ -52,6 +52,17 @@ describe("latest with overlap", () => {
     assertEquals(started, ["a", "listener"]);
   });
 
+  it("does not make an outer lane take an early result for a failure", async () => {
+    const { work, runs } = manual();
+    const inner = latest(work, { overlap: true });
+    const outer = serial(inner, { afterFailure: "rejectWaiting" });
+    const calls = [outer(1), outer(2)].map(track);
+    inner(3);
+    runs[1].resolve("newest");
+    await flush();
+    assertEquals(calls.map(({ state }) => state), ["resolved", "pending"]);
+  });
+
   it("answers an outer lane's caller, and holds its slot until the stale run ends", async () => {
     const { work, runs } = manual();
     const inner = latest(work, { overlap: true });

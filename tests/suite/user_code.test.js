@@ -144,6 +144,20 @@ describe("a followUp", () => {
     }
   });
 
+  it("may abort the pending caller and then throw, at any moment", async () => {
+    for (let ticks = 0; ticks < 4; ticks++) {
+      const controller = new AbortController();
+      const f = coalesce(() => {}, { followUp: () => broken(controller.abort()) });
+      f();
+      track(f.with({ signal: controller.signal })());
+      const idle = track(f.idle());
+      for (let i = 0; i < ticks; i++) await undefined;
+      track(f());
+      await flush();
+      assertEquals(idle.state, "resolved");
+    }
+  });
+
   it("may abort its own caller, whose arguments then stay out", async () => {
     const controller = new AbortController();
     const f = coalesce((text) => text, { followUp: concatenating(() => controller.abort("stop")) });

@@ -27,22 +27,33 @@ async function assertWarnsOnce(act, ...parts) {
 describe("a warning", () => {
   it("names an unknown option and the nearest one", async () => {
     for (
-      const [act, given, nearest] of [
-        [(options) => new Lane(options), "concurency", "concurrency"],
-        [(options) => new KeyedLane(options), "maxwaiting", "maxWaiting"],
-        [(options) => serial(fn, options), "timeout", "runTimeout"],
-        [(options) => serial(fn, { ...options, lane: new Lane() }), "attemps", "attempts"],
-        [(options) => serial(fn).with(options), "prio", "priority"],
-        [(options) => serialObject({}, options), "ignored", "ignore"],
-        [(options) => singleFlight(fn, options), "kye", "key"],
-        [(options) => singleFlight(fn).with(options), "runTimeout", "waitTimeout"],
-        [(options) => coalesce(fn, options), "followup", "followUp"],
-        [(options) => latest(fn, options), "nested", "rejectNested"],
-        [(options) => series(0, [], options), "abortSignal", "signal"],
-        [(options) => sequentialise({}, options), "Promise", "promise"],
+      const [place, act, given, nearest] of [
+        ["Lane", (options) => new Lane(options), "concurency", "concurrency"],
+        ["KeyedLane", (options) => new KeyedLane(options), "maxwaiting", "maxWaiting"],
+        ["serial", (options) => serial(fn, options), "timeout", "runTimeout"],
+        [
+          "serial",
+          (options) => serial(fn, { ...options, lane: new Lane() }),
+          "attemps",
+          "attempts",
+        ],
+        ["serial(...).with", (options) => serial(fn).with(options), "prio", "priority"],
+        ["serialObject", (options) => serialObject({}, options), "ignored", "ignore"],
+        ["singleFlight", (options) => singleFlight(fn, options), "kye", "key"],
+        [
+          "singleFlight(...).with",
+          (options) => singleFlight(fn).with(options),
+          "runTimeout",
+          "waitTimeout",
+        ],
+        ["coalesce", (options) => coalesce(fn, options), "followup", "followUp"],
+        ["latest", (options) => latest(fn, options), "nested", "rejectNested"],
+        ["series", (options) => series(0, [], options), "abortSignal", "signal"],
+        ["sequentialise", (options) => sequentialise({}, options), "Promise", "promise"],
       ]
     ) {
-      await assertWarnsOnce(() => act({ [given]: 1 }), `option "${given}"`, `is "${nearest}"`);
+      const start = `onelane: ${place} ignores the option "${given}"`;
+      await assertWarnsOnce(() => act({ [given]: 1 }), start, `is "${nearest}"`);
     }
   });
 
@@ -79,8 +90,20 @@ describe("a warning", () => {
     await assertWarnsOnce(latest(function store() {}, { key: () => [new Id()] }), "toJSON");
   });
 
+  it("is given again for another place that earns the same words", async () => {
+    await assertWarnsOnce(() =>
+      serial(function* twin() {
+        yield 1;
+      }), '"twin"');
+    await assertWarnsOnce(() =>
+      serial(function* twin() {
+        yield 2;
+      }), '"twin"');
+  });
+
   it("is not given for correct uses", async () => {
     const lane = new Lane({ concurrency: 2, priority: 1 });
+    const strict = new Proxy({}, { get: () => decodeURI("%") });
     const warnings = await warningsOf(() =>
       Promise.all([
         serial(fn, { key: fn, maxWaiting: 1 }).with({ priority: 1 })(),
@@ -88,6 +111,9 @@ describe("a warning", () => {
         singleFlight(fn, { clone: fn, runTimeout: Infinity }).with({ signal: undefined })(),
         coalesce(fn, { key: () => [new Date(), new URL("a:b"), new Error()] })(),
         singleFlight(fn)(Promise.resolve()),
+        ...[null, { then: 1 }, Object.assign(() => {}, { then: fn }), strict].map((key) =>
+          singleFlight(fn, { key: () => key })()
+        ),
       ])
     );
     assertEquals(warnings, []);
