@@ -305,9 +305,9 @@ describe("a monitor", () => {
     ];
     for (const [limit, stack, expected] of ENGINES) {
       const monitor = new Monitor({ stacks: true });
-      function EngineError() {
+      const EngineError = function () {
         return { stack };
-      }
+      };
       EngineError.stackTraceLimit = limit;
       withGlobal("Error", EngineError, () => new Lane({ monitor }).tryAcquire());
       assertEquals([monitor.calls()[0].stack, EngineError.stackTraceLimit], [expected, limit]);
