@@ -165,6 +165,13 @@ describe("KeyTable", () => {
     assertEquals(argumentsGivenTo(Flattener.prototype, "flatten", findFlat), []);
   });
 
+  it("keeps a large shape for one key alone", () => {
+    const table = new KeyTable();
+    const row = { ["x".repeat(4096)]: 1 };
+    const findTwice = () => range(2).forEach(() => table.find([row, row]));
+    assertEquals(argumentsGivenTo(Array.prototype, "sort", findTwice).length, 2);
+  });
+
   it("holds nothing of the keys that have left", async () => {
     const { kept, watched } = await runScript(
       new URL("../fixtures/matching_memory.js", import.meta.url),

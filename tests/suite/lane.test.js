@@ -62,6 +62,19 @@ describe("Lane", () => {
     assertEquals([runs.length, await lane.run(() => "fresh")], [1, "fresh"]);
   });
 
+  it("gives no waiter the slot of a task that ends just after a failure", async () => {
+    const lane = new Lane({ concurrency: 2, afterFailure: "rejectWaiting" });
+    const { work, runs } = manual();
+    lane.pause();
+    const calls = [0, 1, 2].map(() => track(lane.run(work)));
+    lane.resume();
+    await flush();
+    runs[0].reject("broken");
+    runs[1].resolve("fine");
+    await flush();
+    assertEquals([calls.map((call) => call.value), runs.length], [["broken", "fine", "broken"], 2]);
+  });
+
   it("refuses a call past `maxWaiting`, and clears those waiting", async () => {
     const lane = new Lane({ maxWaiting: 1 });
     const permit = lane.tryAcquire();

@@ -128,6 +128,16 @@ describe("the lock option", () => {
     assertEquals(requests.length, 2);
   });
 
+  it("ignores a loss that is told after the release", async () => {
+    const { lock, requests } = manualLock();
+    const lane = new Lane({ lock, afterFailure: "rejectWaiting" });
+    const [first] = [0, 1, 2].map(() => lane.run(withSignal((signal) => signal)));
+    requests[0].grant();
+    const signal = await first;
+    requests[0].onLost();
+    assertEquals([signal.aborted, lane.waiting], [false, 1]);
+  });
+
   it("tells a permit that its lock is lost", async () => {
     const { lock, requests } = manualLock();
     const acquiring = new Lane({ lock }).acquire();

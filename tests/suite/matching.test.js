@@ -311,8 +311,11 @@ describe("argument matching", () => {
   });
 
   it("counts each key from zero", () => {
-    const key = [new Array(600_000), new ArrayBuffer(2 ** 25 + 1)];
-    assert(new StructuralMap().set(key, 1).has(key));
+    // Each is small enough for a table to reuse its buffers, and all lookups together pass a limit.
+    for (const [key, lookups] of [[new Array(4000), 250], [new ArrayBuffer(2 ** 24 + 1), 3]]) {
+      const map = new StructuralMap().set(key, 1);
+      for (let i = 0; i < lookups; i++) assert(map.has(key));
+    }
   });
 
   it("refuses an oversized collection before copying it", () => {

@@ -114,6 +114,15 @@ describe("the rules", () => {
     assertEquals(inner.lane.waiting, 0);
   });
 
+  it("start no inner call for an outer run that was aborted on the way in", async () => {
+    const { work, runs } = manual();
+    const controller = new AbortController();
+    const inner = serial(withSignal(work), { key: () => controller.abort("stop") });
+    const call = track(singleFlight(inner).with({ signal: controller.signal })());
+    await flush();
+    assertEquals([call.value, runs.length, inner.lane.size], ["stop", 0, 0]);
+  });
+
   it("give a marked function a quiet signal outside any wrapper", () => {
     assertEquals(withSignal((signal, n) => [signal.aborted, n])(1), [false, 1]);
   });

@@ -87,6 +87,9 @@ describe("serialObject", () => {
     assertEquals([JSON.stringify(account), `${account}`], ["0", "$0"]);
     assert(account instanceof Account && account.constructor === Account && "add" in account);
     assertEquals(await serialObject({ then: (resolve) => resolve("value") }), "value");
+    for (const name of ["then", "toJSON", "valueOf", Symbol.iterator]) {
+      assertStrictEquals(serialObject({ [name]: () => "direct" })[name](), "direct");
+    }
   });
 
   it("works on built-ins and frozen objects", async () => {

@@ -101,6 +101,15 @@ describe("a warning", () => {
       }), '"twin"');
   });
 
+  it("is not given after 1,000 others, which bounds the memory of them", async () => {
+    // A copy, so that other tests still get their warnings. The loader for Node goes by the ending.
+    const { warnOnce } = await import("../../src/internal/host/warn.ts?copy.ts");
+    const warnings = await warningsOf(() => {
+      for (let i = 0; i < 1100; i++) warnOnce(`number ${i}`);
+    });
+    assertEquals(warnings.length, 1000);
+  });
+
   it("is not given for correct uses", async () => {
     const lane = new Lane({ concurrency: 2, priority: 1 });
     const strict = new Proxy({}, { get: () => decodeURI("%") });
