@@ -160,6 +160,16 @@ describe("a paused lane", () => {
 });
 
 describe("singleFlight", () => {
+  itInRequests("does not run again for an outer lane whose caller has left", async (scene) => {
+    const { time, call, stop, work, runs } = scene;
+    const [f, lane] = [singleFlight(work), new Lane()];
+    call(0, f);
+    call(1, () => lane.run(f.with({ waitTimeout: 5 })));
+    time.tick(5);
+    await stop(0, "silent");
+    assertEquals([runs.length, lane.running], [1, 0]);
+  });
+
   for (const how of ["gone", "silent"]) {
     itInRequests(`runs once more for those who joined a ${how} run`, async (scene) => {
       const { host, time, call, stop, checkUp, work, runs } = scene;

@@ -85,7 +85,10 @@ for (const wrap of [singleFlight, coalesce, latest]) {
 
     it("needs a key that means the same everywhere", async () => {
       const f = wrap(() => {}, { lock: manualLock().lock, key: (key) => key });
-      for (const key of [{}, undefined]) await assertRejects(() => f(key), TypeError, "bigint");
+      for (const key of [{}, undefined]) {
+        const message = 'Cannot make call: "key" must be a string, number or bigint with "lock"';
+        await assertRejects(() => f(key), TypeError, message);
+      }
     });
   });
 }

@@ -28,6 +28,9 @@ describe("a bad option's error says what was tried, what is expected and what wa
     ["signal", new AbortController().signal, "given per call", "object"],
   ];
   const CALL_OPTIONS = [
+    ["name", 1, "a string", "1"],
+    ["monitor", {}, "a Monitor", "object"],
+    ["weight", 0, "a positive integer or Infinity", "0"],
     ["priority", "1", "a number", '"1"'],
     ["attempts", "2", "a positive integer", '"2"'],
     ["retryDelay", -1, `a function or ${DURATION}`, "-1"],

@@ -25,6 +25,15 @@ describe("the view that serialObject gives", () => {
     assertEquals({ ...target }, { owner: "a", bank: "b" });
   });
 
+  it("lets defineProperty put a method back, or make a getter", () => {
+    const target = new Account();
+    const view = serialObject(target);
+    Object.defineProperty(view, "deposit", { value: view.deposit, configurable: true });
+    Object.defineProperty(view, "bank", { get: () => "b", configurable: true });
+    assertStrictEquals(target.deposit, Account.prototype.deposit);
+    assertEquals(target.bank, "b");
+  });
+
   it("cannot be sealed, which would hide the target", () => {
     const view = serialObject(new Account());
     assertEquals([Reflect.preventExtensions(view), Object.keys(view)], [false, ["balance"]]);

@@ -176,7 +176,7 @@ describe("a monitor", () => {
     let lose;
     const lock = { acquire: ({ onLost }) => (lose = onLost, grant.promise) };
     track(new Lane({ monitor, lock }).run(() => lose()));
-    assertEquals([states(), events[0].state], ["locking", "locking"]);
+    assertEquals([states(), events.map(({ state }) => state)], ["locking", ["locking"]]);
     grant.resolve({ release() {} });
     await flush();
     const { type, ok, error } = events.at(-1);

@@ -174,6 +174,17 @@ describe("the rules", () => {
     ]);
   });
 
+  it("read options that are inherited, or are getters of a class", () => {
+    class Settings {
+      get concurrency() {
+        return 3;
+      }
+    }
+    for (const options of [new Settings(), Object.create({ concurrency: 3 })]) {
+      assertEquals(new Lane(options).concurrency, 3);
+    }
+  });
+
   it("refuse a bad option where it is given, naming it and its value", async () => {
     const fn = () => "ok";
     const lane = new Lane();

@@ -25,6 +25,16 @@ describe("singleFlight", () => {
     await outer;
   });
 
+  it("gives a call from inside the function the run's outcome, good or bad", async () => {
+    for (const [settle, state] of [["resolve", "resolved"], ["reject", "rejected"]]) {
+      const calls = [];
+      const f = singleFlight(() => (calls.push(track(f())), Promise[settle]("outcome")));
+      calls.push(track(f()));
+      await flush();
+      assertEquals([calls, f.size], [Array(2).fill({ state, value: "outcome" }), 0]);
+    }
+  });
+
   it("matches on `key`, and rejects a call whose `key` throws", async () => {
     const f = singleFlight((user) => user.name, { key: (user) => user.id });
     assertEquals(await Promise.all([f({ id: 1, name: "a" }), f({ id: 1, name: "b" })]), ["a", "a"]);

@@ -1,7 +1,7 @@
 import { assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { coalesce, latest, serial, singleFlight } from "../../mod.ts";
-import { flush, track } from "../support/control.js";
+import { flush, manual, track } from "../support/control.js";
 
 describe("a waitUntil that aborts the call still sees its promise resolve", () => {
   for (const wrap of [serial, singleFlight, coalesce, latest]) {
@@ -16,6 +16,19 @@ describe("a waitUntil that aborts the call still sees its promise resolve", () =
       await flush();
       assertEquals(call, { state: "rejected", value: "stop" });
       assertEquals(given.map(({ state }) => state), ["resolved"]);
+    });
+  }
+});
+
+describe("a waitUntil that aborts the call keeps its work from starting", () => {
+  for (const wrap of [serial, coalesce, latest]) {
+    it(wrap.name, async () => {
+      const controller = new AbortController();
+      const { work, runs } = manual();
+      const f = wrap(work, { waitUntil: () => controller.abort("stop") });
+      const call = track(f.with({ signal: controller.signal })());
+      await flush();
+      assertEquals([call.value, runs.length], ["stop", 0]);
     });
   }
 });

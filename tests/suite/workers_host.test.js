@@ -313,9 +313,10 @@ describe("where a promise resumes in the request that settles it", () => {
   });
 
   it("a RequestEndedError names the flag that changes this", () => {
-    const endings = [{}, ROUTES_PROMISES].map((flags) =>
+    const endings = [undefined, {}, ROUTES_PROMISES].map((flags) =>
       withFlags(flags, vanishedError).message.split("keep it alive")[1]
     );
-    assertEquals(endings, [', and set "handle_cross_request_promise_resolution"', ""]);
+    const advice = ', and set "handle_cross_request_promise_resolution"';
+    assertEquals(endings, [advice, advice, ""]);
   });
 });
