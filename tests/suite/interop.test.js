@@ -48,6 +48,8 @@ describe("a lane's key", () => {
     assert(!excludes(new Id(1), new Id("1")));
     assert(!excludes(new Id("a"), "a"));
     assert(!excludes(new Id("a"), new OtherId("a")));
+    const classless = () => ({ __proto__: null, [Symbol.toStringTag]: "Id", toJSON: () => "a" });
+    assert(excludes(classless(), classless()));
   });
 
   it("matches by identity if toJSON gives anything else, or throws", () => {

@@ -159,6 +159,17 @@ describe("shareAs", () => {
     assertEquals([f.size, monitor.busy], [0, false]);
   });
 
+  it("tells the back end of a call that joins only while it waits", async () => {
+    const { f, requests } = create();
+    let joins = 0;
+    f();
+    requests[0].onJoin(() => joins++);
+    f();
+    await requests[0].grant();
+    f();
+    assertEquals(joins, 1);
+  });
+
   it("needs a serializer, and a lock that can share", () => {
     const { lock } = manualLock();
     const fn = () => {};

@@ -29,6 +29,16 @@ describe("several keys", () => {
     assertEquals([later.value, counts(lanes)], ["later", [1, 0, 1]]);
   });
 
+  it("do not overtake a call that was just given a slot for one of them", async () => {
+    const lanes = new KeyedLane({ concurrency: 2 });
+    const order = [];
+    const permit = await lanes.acquire("a", { weight: 2 });
+    const first = lanes.run("a", () => order.push("first"));
+    permit.release();
+    await Promise.all([first, lanes.runAll(["a", "b"], () => order.push("second"))]);
+    assertEquals(order, ["first", "second"]);
+  });
+
   it("count equal keys once, and give one permit for all", async () => {
     const lanes = new KeyedLane();
     const permit = await lanes.acquireAll([{ id: 1 }, { id: 1 }, 2]);
