@@ -22,7 +22,7 @@ const OWN_FILES = {
 const BUILT_ON = { serial: ["Lane", "KeyedLane"], serialObject: ["Lane"] };
 
 /** The most bytes that an import may cost. */
-const LIMITS = { singleFlight: 10_500, Lane: 10_000, everything: 21_000 };
+const LIMITS = { singleFlight: 10_500, Lane: 10_000, everything: 21_500 };
 
 function bundle(name) {
   const { outputFiles, metafile } = buildSync({

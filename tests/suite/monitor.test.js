@@ -170,6 +170,22 @@ describe("a monitor", () => {
     assertEquals(await told(), "5 start, 5 retry, 5 retry, 5 end, 5 answer from 5");
   });
 
+  it(
+    "tells that a caller leaves between two attempts",
+    withFakeTime(async (time) => {
+      for (const limit of [{ runTimeout: 5 }, {}]) {
+        const { monitor, told, states } = watch();
+        const controller = new AbortController();
+        const options = { attempts: 2, retryDelay: 1000, signal: controller.signal, ...limit };
+        track(new Lane({ monitor }).run(() => Promise.reject(), options));
+        assertEquals(await told(), "1 start, 1 retry");
+        time.tick(5);
+        controller.abort();
+        assertEquals([await told(), states()], ["1 leave, 1 end", ""]);
+      }
+    }),
+  );
+
   it("follows a lock, and takes its loss for a failure", async () => {
     const { monitor, events, states } = watch();
     const grant = deferred();

@@ -63,9 +63,9 @@ export class Run {
     return this.#state === "locking";
   }
 
-  /** Whether the run would outlast an abort. */
+  /** Whether its work has begun or its lock is held. An abort is then told ahead of its end. */
   get isBusy(): boolean {
-    return this.#state === "working" || this.#lock?.isHeld === true;
+    return this.#state === "working" || this.#state === "resting" || this.#lock?.isHeld === true;
   }
 
   /** Made on demand, and fires only at a later abort. */
