@@ -1,6 +1,8 @@
 import { assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { coalesce, latest, serial, singleFlight } from "../../mod.ts";
+import { useHost } from "../../src/internal/host/host.ts";
+import { ordinaryHost } from "../../src/internal/host/presence.ts";
 import { flush, manual, track } from "../support/control.js";
 
 describe("a waitUntil that aborts the call still sees its promise resolve", () => {
@@ -21,14 +23,23 @@ describe("a waitUntil that aborts the call still sees its promise resolve", () =
 });
 
 describe("a waitUntil that aborts the call keeps its work from starting", () => {
-  for (const wrap of [serial, coalesce, latest]) {
-    it(wrap.name, async () => {
-      const controller = new AbortController();
-      const { work, runs } = manual();
-      const f = wrap(work, { waitUntil: () => controller.abort("stop") });
-      const call = track(f.with({ signal: controller.signal })());
-      await flush();
-      assertEquals([call.value, runs.length], ["stop", 0]);
-    });
+  for (const wrap of [serial, singleFlight, coalesce, latest]) {
+    for (const callsCanVanish of [false, true]) {
+      it(`${wrap.name}${callsCanVanish ? ", where calls can vanish" : ""}`, async () => {
+        const previous = useHost({ ...ordinaryHost, callsCanVanish });
+        try {
+          const controller = new AbortController();
+          const { work, runs } = manual();
+          const f = wrap(work, { waitUntil: () => controller.abort("stop") });
+          const call = track(f.with({ signal: controller.signal })());
+          await flush();
+          assertEquals([call.value, runs.length], ["stop", 0]);
+          f();
+          assertEquals(runs.length, 1);
+        } finally {
+          useHost(previous);
+        }
+      });
+    }
   }
 });

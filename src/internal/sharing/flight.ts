@@ -57,14 +57,17 @@ export class Flight implements RunListener, AudienceListener {
     return promise;
   }
 
+  /** The user's `waitUntil` may have made all callers leave, in `join` or here. */
   start(call: Call): void {
+    if (this.audience.isEmpty) return this.forget();
     const run = new Run(this.#config, this, [this]);
     this.#run?.abandon(vanishedError());
     this.#presence?.end();
     this.#run = run;
     this.#call = call;
     this.#presence = host.keepAlive(this.#config);
-    run.begin(this.subjectOf(call));
+    if (run.isAborted) this.#presence?.end();
+    else run.begin(this.subjectOf(call));
   }
 
   protected subjectOf(call: Call): Subject {
