@@ -1,5 +1,5 @@
 const COLORS = ["#1f6feb", "#2da44e", "#bf8700"];
-const [WIDTH, LEFT, RIGHT, TOP, BAR, GAP] = [780, 330, 50, 62, 9, 8];
+const [WIDTH, LEFT, RIGHT, TOP, BAR, GAP] = [840, 410, 50, 62, 9, 8];
 
 /** An SVG bar chart. `rows` are `[label, ratios]`, with one ratio for each of `series`. */
 export function drawChart(series, rows) {
