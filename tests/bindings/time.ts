@@ -3,7 +3,8 @@ import FakeTimers from "@sinonjs/fake-timers";
 
 export class FakeTime {
   #clock = FakeTimers.install({
-    toFake: ["setTimeout", "clearTimeout", "setInterval", "clearInterval"],
+    toFake: ["setTimeout", "clearTimeout", "setInterval", "clearInterval", "Date"],
+    now: Date.now(),
   });
 
   tick(ms = 0): void {

@@ -60,22 +60,7 @@ async function watch(other, options = {}) {
   return { seen, presence };
 }
 
-/** A test under fake time, in which `tick` also moves the date, a heartbeat at a time. */
-function itWithTime(name, body) {
-  const test = withFakeTime((time) => {
-    const { now } = Date;
-    let date = 0;
-    function tick(ms) {
-      for (let passed = 0; passed < ms; passed += HEARTBEAT) {
-        date += HEARTBEAT;
-        time.tick(HEARTBEAT);
-      }
-    }
-    Date.now = () => date;
-    return body({ tick, next: () => time.next() }).finally(() => Date.now = now);
-  });
-  it(name, test);
-}
+const itWithTime = (name, body) => it(name, withFakeTime(body));
 
 describe("the Workers host", () => {
   it("is chosen by the user agent", () => {
