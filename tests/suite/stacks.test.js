@@ -139,3 +139,106 @@ describe("a timeout inside a stack", () => {
     }),
   );
 });
+
+describe("an outer run that is given up", () => {
+  /** Each makes a call of `wrap(inner)`, and returns the function that gives it up. */
+  const ENDINGS = {
+    "an abort"(wrap, inner) {
+      const controller = new AbortController();
+      track(wrap(inner).with({ signal: controller.signal })());
+      return () => controller.abort();
+    },
+    "a runTimeout"(wrap, inner, time) {
+      track(wrap(inner, { runTimeout: 10 })());
+      return () => time.tick(10);
+    },
+    "a lost lock"(wrap, inner) {
+      let lose;
+      function acquire({ onLost }) {
+        lose = onLost;
+        return Promise.resolve({ release() {} });
+      }
+      track(wrap(inner, { lock: { acquire } })());
+      return () => lose(new Error("gone"));
+    },
+  };
+
+  function forEachStack(check) {
+    return withFakeTime(async (time) => {
+      for (const [outerName, outer] of Object.entries({ serial, coalesce, latest, singleFlight })) {
+        for (const [middleName, middle] of Object.entries({ none: (fn) => fn, serial, latest })) {
+          for (const [ending, call] of Object.entries(ENDINGS)) {
+            for (const mark of [(fn) => fn, withSignal]) {
+              // Its run goes on for later callers: see the last test.
+              if (outer === singleFlight && ending === "an abort" && mark !== withSignal) continue;
+              const label = `${outerName} around ${middleName}, ${ending}, ${mark.name}`;
+              await check(mark, (inner) => call(outer, middle(inner), time), time, label);
+            }
+          }
+        }
+      }
+    });
+  }
+
+  it(
+    "never starts a task that waits in an inner lane",
+    forEachStack(async (mark, call, _, label) => {
+      const { work, runs } = manual();
+      const lane = new Lane();
+      const permit = lane.tryAcquire();
+      const giveUp = call(serial(mark(work), { lane }));
+      await flush();
+      assertEquals(lane.waiting, 1, label);
+      giveUp();
+      permit.release();
+      await flush();
+      assertEquals([runs.length, lane.waiting, lane.running], [0, 0, 0], label);
+    }),
+  );
+
+  it(
+    "is not retried by an inner lane",
+    forEachStack(async (mark, call, time, label) => {
+      const { work, runs } = manual();
+      const inner = serial(mark(work), { attempts: 2, retryDelay: 20 });
+      const giveUp = call(inner);
+      await flush();
+      runs[0].reject(new Error("first attempt"));
+      await flush();
+      giveUp();
+      time.tick(20);
+      await flush();
+      assertEquals([runs.length, inner.lane.running], [1, 0], label);
+    }),
+  );
+
+  it("lets latest go on when the replaced call only waits", async () => {
+    const { work, runs } = manual();
+    const lane = new Lane();
+    const permit = lane.tryAcquire();
+    const f = latest(serial(work, { lane }));
+    const calls = [f("stale"), f("newest")].map(track);
+    permit.release();
+    await flush();
+    runs[0].resolve("result");
+    await flush();
+    assertEquals(runs.map((run) => run.args), [["newest"]]);
+    assertEquals(calls.map((call) => call.value), ["result", "result"]);
+  });
+
+  it("goes on in singleFlight without withSignal, and serves a later call", async () => {
+    const { work, runs } = manual();
+    const lane = new Lane();
+    const permit = lane.tryAcquire();
+    const f = singleFlight(serial(work, { lane }));
+    const controller = new AbortController();
+    track(f.with({ signal: controller.signal })());
+    controller.abort();
+    permit.release();
+    await flush();
+    const later = track(f());
+    runs[0].resolve("result");
+    await flush();
+    assertEquals([runs.length, later.value], [1, "result"]);
+  });
+});

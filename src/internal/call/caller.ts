@@ -54,7 +54,7 @@ export class Caller implements SignalWatcher {
   constructor(options: CallerOptions) {
     this.#options = options;
     try {
-      if (options.outer?.signal) watchSignal(options.outer.signal, this);
+      if (options.outer) watchSignal(options.outer.signal, this);
       if (options.signal) watchSignal(options.signal, this);
       this.checkSignals();
     } catch (error) {
@@ -142,7 +142,7 @@ export class Caller implements SignalWatcher {
     const { signal, outer } = this.#options;
     try {
       if (signal?.aborted) this.onAbort(signal);
-      else if (outer?.signal?.aborted) this.onAbort(outer.signal);
+      else if (outer?.signal.aborted) this.onAbort(outer.signal);
     } catch (error) {
       this.leave(error);
     }
@@ -178,7 +178,7 @@ export class Caller implements SignalWatcher {
   stopWatching(): void {
     const { signal, outer } = this.#options;
     this.stopWaitTimer();
-    if (outer?.signal) unwatchSignal(outer.signal, this);
+    if (outer) unwatchSignal(outer.signal, this);
     if (signal) unwatchSignal(signal, this);
   }
 

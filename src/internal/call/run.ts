@@ -134,7 +134,7 @@ export class Run {
   call(fn: Work, receiver: unknown, args: unknown[], canRetry?: boolean): Promise<unknown> {
     const entrance = entranceOf(fn);
     const outer: Outer | undefined = entrance && {
-      signal: entrance.takesSignal ? this.signal : undefined,
+      signal: this.signal,
       answerEarly: (answer) => {
         if (answer.ok) this.#listener.onAnswer(answer);
         else if (!canRetry || this.#isAborted) this.#fail(answer.outcome, answer);

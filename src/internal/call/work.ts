@@ -6,8 +6,8 @@ export type Work = (...args: never[]) => unknown;
 
 /** What a run offers to the function that it calls. */
 export interface Outer {
-  /** Given only to a function that takes a signal. */
-  readonly signal: AbortSignal | undefined;
+  /** An inner wrapper needs it even if its function takes none, to stop waiting and retrying. */
+  readonly signal: AbortSignal;
   answerEarly(answer: EarlyAnswer): void;
 }
 
@@ -22,6 +22,7 @@ export interface EarlyAnswer {
 export interface Entrance {
   /** The function that this leads into. */
   readonly owner: Work;
+  /** Whether the signal reaches the user's function, so that running work can be told to stop. */
   readonly takesSignal: boolean;
   /** The result settles when the work has ended, with the early answer if there was one. */
   enter(outer: Outer, receiver: unknown, args: unknown[]): unknown;
