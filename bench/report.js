@@ -113,9 +113,9 @@ const sections = [
     ["onelane", "Peer", "Calls in flight", ...names],
     ...headline.map((row) => [row.suite, row.peer, row.inFlight, ...row.ratios.map(showWithRange)]),
   ]),
-  `\`singleFlight\` over all loads: its time per call, then the ${JSON_MAP} / ${DEDUPE}.`,
+  `\`singleFlight\` over all loads. Each cell has its time per call, then the ratios of the ${JSON_MAP} / ${DEDUPE}.`,
   table([["Arguments", ...names], ...shapes]),
-  "`Lane`: its time per call, then fastq / @henrygd/queue.",
+  "`Lane`. Each cell has its time per call, then the ratios of fastq / @henrygd/queue.",
   table([["Calls in flight", ...names], ...laneLoads]),
   `Hardware: ${cpus()[0].model}, ${cpus().length} logical cores. Peers: ${versions.join(", ")}.`,
 ];
