@@ -14,26 +14,7 @@ import {
   singleFlight,
   withSignal,
 } from "../../mod.ts";
-import { deferred, flush, manual, track } from "../support/control.js";
-
-/** A lock whose `methods` the test answers by hand. `releases` has each release's arguments. */
-function manualLock(...methods) {
-  const requests = [];
-  const lock = {};
-  for (const method of ["acquire", ...methods]) {
-    lock[method] = (...args) => {
-      const { promise, resolve, reject } = deferred();
-      const request = { ...args.at(-1), method, args, releases: [], resolve, reject };
-      request.grant = (hold) => {
-        resolve({ release: (...given) => void request.releases.push(given), ...hold });
-        return flush();
-      };
-      requests.push(request);
-      return promise;
-    };
-  }
-  return { lock, requests };
-}
+import { deferred, flush, manual, manualLock, track } from "../support/control.js";
 
 for (const wrap of [singleFlight, coalesce, latest]) {
   describe(`${wrap.name} with a lock`, () => {

@@ -19,6 +19,25 @@ export function manual() {
   return { work, runs };
 }
 
+/** A lock whose `methods` the test answers by hand. `releases` has each release's arguments. */
+export function manualLock(...methods) {
+  const requests = [];
+  const lock = {};
+  for (const method of ["acquire", ...methods]) {
+    lock[method] = (...args) => {
+      const { promise, resolve, reject } = deferred();
+      const request = { ...args.at(-1), method, args, releases: [], resolve, reject };
+      request.grant = (hold) => {
+        resolve({ release: (...given) => void request.releases.push(given), ...hold });
+        return flush();
+      };
+      requests.push(request);
+      return promise;
+    };
+  }
+  return { lock, requests };
+}
+
 /** Follows a promise: `state` is "pending", "resolved" or "rejected", with its `value`. */
 export function track(promise) {
   const tracked = { state: "pending", value: undefined };
