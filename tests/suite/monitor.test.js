@@ -16,7 +16,15 @@ import {
   StructuralMap,
   WaitTimeoutError,
 } from "../../mod.ts";
-import { deferred, flush, manual, track, withFakeTime, withGlobal } from "../support/control.js";
+import {
+  deferred,
+  flush,
+  manual,
+  manualLock,
+  track,
+  withFakeTime,
+  withGlobal,
+} from "../support/control.js";
 
 /** A monitor whose `told()` gives the events since the last time, and `states()` its list. */
 function watch(options) {
@@ -188,13 +196,10 @@ describe("a monitor", () => {
 
   it("follows a lock, and takes its loss for a failure", async () => {
     const { monitor, events, states } = watch();
-    const grant = deferred();
-    let lose;
-    const lock = { acquire: ({ onLost }) => (lose = onLost, grant.promise) };
-    track(new Lane({ monitor, lock }).run(() => lose()));
+    const { lock, requests } = manualLock();
+    track(new Lane({ monitor, lock }).run(() => requests[0].onLost()));
     assertEquals([states(), events.map(({ state }) => state)], ["locking", ["locking"]]);
-    grant.resolve({ release() {} });
-    await flush();
+    await requests[0].grant();
     const { type, ok, error } = events.at(-1);
     assertEquals([type, ok, error.name, states()], ["end", false, "LockLostError", ""]);
   });

@@ -10,7 +10,7 @@ import {
   withSignal,
 } from "../../mod.ts";
 import { sequentialise } from "../../src/compat/sequentialise.ts";
-import { flush, manual, track, withFakeTime } from "../support/control.js";
+import { flush, manual, manualLock, track, withFakeTime } from "../support/control.js";
 
 const EXCLUDING = {
   serial,
@@ -153,62 +153,62 @@ describe("an outer run that is given up", () => {
       return () => time.tick(10);
     },
     "a lost lock"(wrap, inner) {
-      let lose;
-      function acquire({ onLost }) {
-        lose = onLost;
-        return Promise.resolve({ release() {} });
-      }
-      track(wrap(inner, { lock: { acquire } })());
-      return () => lose(new Error("gone"));
+      const { lock, requests } = manualLock();
+      track(wrap(inner, { lock })());
+      requests[0].grant();
+      return () => requests[0].onLost(new Error("gone"));
     },
   };
 
-  function forEachStack(check) {
-    return withFakeTime(async (time) => {
-      for (const [outerName, outer] of Object.entries({ serial, coalesce, latest, singleFlight })) {
-        for (const [middleName, middle] of Object.entries({ none: (fn) => fn, serial, latest })) {
-          for (const [ending, call] of Object.entries(ENDINGS)) {
-            for (const mark of [(fn) => fn, withSignal]) {
-              // Its run goes on for later callers: see the last test.
-              if (outer === singleFlight && ending === "an abort" && mark !== withSignal) continue;
-              const label = `${outerName} around ${middleName}, ${ending}, ${mark.name}`;
-              await check(mark, (inner) => call(outer, middle(inner), time), time, label);
-            }
+  /** In each case, `callAround(inner)` calls a stack around `inner`, as one of `ENDINGS` does. */
+  function* cases(time) {
+    for (const [outerName, outer] of Object.entries({ serial, coalesce, latest, singleFlight })) {
+      for (const [middleName, middle] of Object.entries({ none: (fn) => fn, serial, latest })) {
+        for (const [ending, call] of Object.entries(ENDINGS)) {
+          for (const mark of [(fn) => fn, withSignal]) {
+            // Its run goes on for later callers: see the last test.
+            if (outer === singleFlight && ending === "an abort" && mark !== withSignal) continue;
+            const label = `${outerName} around ${middleName}, ${ending}, ${mark.name}`;
+            yield { label, mark, callAround: (inner) => call(outer, middle(inner), time) };
           }
         }
       }
-    });
+    }
   }
 
   it(
     "never starts a task that waits in an inner lane",
-    forEachStack(async (mark, call, _, label) => {
-      const { work, runs } = manual();
-      const lane = new Lane();
-      const permit = lane.tryAcquire();
-      const giveUp = call(serial(mark(work), { lane }));
-      await flush();
-      assertEquals(lane.waiting, 1, label);
-      giveUp();
-      permit.release();
-      await flush();
-      assertEquals([runs.length, lane.waiting, lane.running], [0, 0, 0], label);
+    withFakeTime(async (time) => {
+      for (const { label, mark, callAround } of cases(time)) {
+        const { work, runs } = manual();
+        const lane = new Lane();
+        const permit = lane.tryAcquire();
+        const giveUp = callAround(serial(mark(work), { lane }));
+        await flush();
+        assertEquals(lane.waiting, 1, label);
+        giveUp();
+        permit.release();
+        await flush();
+        assertEquals([runs.length, lane.waiting, lane.running], [0, 0, 0], label);
+      }
     }),
   );
 
   it(
     "is not retried by an inner lane",
-    forEachStack(async (mark, call, time, label) => {
-      const { work, runs } = manual();
-      const inner = serial(mark(work), { attempts: 2, retryDelay: 20 });
-      const giveUp = call(inner);
-      await flush();
-      runs[0].reject(new Error("first attempt"));
-      await flush();
-      giveUp();
-      time.tick(20);
-      await flush();
-      assertEquals([runs.length, inner.lane.running], [1, 0], label);
+    withFakeTime(async (time) => {
+      for (const { label, mark, callAround } of cases(time)) {
+        const { work, runs } = manual();
+        const inner = serial(mark(work), { attempts: 2, retryDelay: 20 });
+        const giveUp = callAround(inner);
+        await flush();
+        runs[0].reject(new Error("first attempt"));
+        await flush();
+        giveUp();
+        time.tick(20);
+        await flush();
+        assertEquals([runs.length, inner.lane.running], [1, 0], label);
+      }
     }),
   );
 
