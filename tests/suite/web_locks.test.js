@@ -45,6 +45,28 @@ describe("webLock", () => {
         assertEquals((await navigator.locks.query()).held, []);
       }
     });
+
+    if (globalThis.Deno) {
+      it("runs again for a worker that was busy from its first call until the run's end", async () => {
+        const gate = new Int32Array(new SharedArrayBuffer(4));
+        function stringify(result) {
+          Atomics.store(gate, 0, 1);
+          Atomics.notify(gate, 0);
+          return JSON.stringify(result);
+        }
+        const url = new URL("../support/busy_worker.js", import.meta.url);
+        const worker = new Worker(url, { type: "module" });
+        const heard = new Promise((resolve) => worker.onmessage = resolve);
+        await singleFlight(async () => {
+          worker.postMessage(gate);
+          while (!(await navigator.locks.query()).pending.length) await flush();
+          return "old";
+        }, { lock: webLock("busy"), shareAs: { stringify, parse: JSON.parse } })();
+        const { data: [, late] } = await heard;
+        worker.terminate();
+        assertEquals(late, "new");
+      });
+    }
   } else {
     it("says that this runtime has no Web Locks", async () => {
       const lane = new Lane({ lock: webLock("a") });

@@ -40,11 +40,8 @@ export async function acquireOrJoin(
   const markerHold = holdLock(marker, { signal: waiting.signal });
   const grant = holdLock(id, { signal: waiting.signal }, request.onLost);
   const confirmJoinsBefore = recordJoins(request);
-  // Calls that came with the first need no clock. If the marker fails, so does `grant`.
-  markerHold.then(() => {
-    const confirm = request.beginLook();
-    confirm();
-  }, () => {});
+  // If the marker fails, so does `grant`.
+  markerHold.catch(() => {});
   const shared = deferred<SharedResult>();
 
   channel.onmessage = ({ data }: { data: Message }): void => {
@@ -68,9 +65,12 @@ export async function acquireOrJoin(
   }
 }
 
-/** Notes when each call joins. Returns the function that confirms those before a given time. */
+/**
+ * Notes when each call joins. Returns the function that confirms those before a given time. Only
+ * the clock can tell: a busy thread hears of its marker's grant after the run may have ended.
+ */
 function recordJoins(request: JoinRequest): (time: number) => void {
-  const confirmations = new Map<number, () => void>();
+  const confirmations = new Map([[-Infinity, request.beginLook()]]);
   request.onJoin(() => confirmations.set(Date.now(), request.beginLook()));
   return (time) => confirmations.forEach((confirm, joinedAt) => joinedAt < time && confirm());
 }
