@@ -1,7 +1,8 @@
 // Each kind of client, connected to a loopback port. `options` are ioredis's names for them.
-import * as ioredis from "ioredis";
-import * as iovalkey from "iovalkey";
-import { createClient, createCluster } from "redis";
+import { createRequire } from "node:module";
+
+/** A process loads only the packages that it uses. */
+const load = createRequire(import.meta.url);
 
 const host = "127.0.0.1";
 const ignore = () => {};
@@ -13,14 +14,28 @@ function disconnectable(client) {
 
 async function destroyable(client) {
   await client.on("error", ignore).connect();
-  return { client, close: () => client.destroy() };
+  return { client, close: () => client.destroy ? client.destroy() : client.disconnect() };
 }
 
-const single = ({ Redis }) => (port, options) =>
-  disconnectable(new Redis({ host, port, retryStrategy: () => 20, ...options }));
+const single = (name) => (port, options) =>
+  disconnectable(new (load(name).Redis)({ host, port, retryStrategy: () => 20, ...options }));
 
-const cluster = ({ Cluster }) => (port, options) =>
-  disconnectable(new Cluster([{ host, port }], { scaleReads: "slave", ...options }));
+const cluster = (name) => (port, options) =>
+  disconnectable(new (load(name).Cluster)([{ host, port }], { scaleReads: "slave", ...options }));
+
+const nodeRedis = (name) => (port, options) =>
+  destroyable(
+    load(name).createClient({ socket: { host, port, reconnectStrategy: 20 }, ...options }),
+  );
+
+const nodeRedisCluster = (name) => (port, options) =>
+  destroyable(
+    load(name).createCluster({
+      rootNodes: [{ socket: { host, port } }],
+      useReplicas: true,
+      ...options,
+    }),
+  );
 
 /** As some HTTP clients do. */
 function parseIfJson(reply) {
@@ -31,11 +46,19 @@ function parseIfJson(reply) {
   }
 }
 
+/** A name without a version stands for the newest. */
+export const PACKAGE_CLIENTS = {
+  "ioredis": single("ioredis"),
+  "ioredis 5": single("ioredis5"),
+  "iovalkey": single("iovalkey"),
+  "iovalkey 0.1": single("iovalkey1"),
+  "node-redis": nodeRedis("redis"),
+  "node-redis 5": nodeRedis("redis5"),
+  "node-redis 4": nodeRedis("redis4"),
+};
+
 export const CLIENTS = {
-  "ioredis": single(ioredis),
-  "iovalkey": single(iovalkey),
-  "node-redis": (port, options) =>
-    destroyable(createClient({ socket: { host, port, reconnectStrategy: 20 }, ...options })),
+  ...PACKAGE_CLIENTS,
   async "a function"(port, options) {
     const { client, close } = await CLIENTS["node-redis"](port, options);
     return { client: (args) => client.sendCommand(args).then(parseIfJson), close };
@@ -43,13 +66,24 @@ export const CLIENTS = {
 };
 
 export const CLUSTER_CLIENTS = {
-  "ioredis Cluster": cluster(ioredis),
-  "iovalkey Cluster": cluster(iovalkey),
-  "node-redis cluster": (port, options) =>
-    destroyable(
-      createCluster({ rootNodes: [{ socket: { host, port } }], useReplicas: true, ...options }),
-    ),
+  "ioredis Cluster": cluster("ioredis"),
+  "ioredis 5 Cluster": cluster("ioredis5"),
+  "iovalkey Cluster": cluster("iovalkey"),
+  "iovalkey 0.1 Cluster": cluster("iovalkey1"),
+  "node-redis cluster": nodeRedisCluster("redis"),
+  "node-redis 5 cluster": nodeRedisCluster("redis5"),
+  "node-redis 4 cluster": nodeRedisCluster("redis4"),
 };
+
+/** Runs `body` with the client that `connecting` gives, and closes it. */
+export async function withClient(connecting, body) {
+  const { client, close } = await connecting;
+  try {
+    await body(client);
+  } finally {
+    await close();
+  }
+}
 
 export function connectBun(port) {
   const client = new Bun.RedisClient(`redis://${host}:${port}`);

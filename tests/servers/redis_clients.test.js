@@ -2,6 +2,7 @@ import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { execFile } from "node:child_process";
 import process from "node:process";
 import { after, before, describe, it } from "node:test";
+import { setImmediate } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 import {
@@ -14,8 +15,9 @@ import {
 } from "onelane";
 import { redisLock } from "onelane/redis";
 import { BUN } from "../../scripts/runtimes.js";
+import { deferred } from "../../src/internal/host/deferred.ts";
 import { SHARING_CONTRACT } from "../support/lock_feature_contract.js";
-import { CLIENTS, CLUSTER_CLIENTS } from "./redis_clients.js";
+import { CLIENTS, CLUSTER_CLIENTS, PACKAGE_CLIENTS, withClient } from "./redis_clients.js";
 import { startCluster, until } from "./redis_servers.js";
 import { startRedis } from "./servers.js";
 
@@ -25,21 +27,33 @@ const LOAD_TYPESCRIPT = `--import=${new URL("../bindings/node_register.js", impo
 const [shareOneRun] = Object.values(SHARING_CONTRACT);
 
 /** Resolves only if the process also exits by itself. */
-async function runProcess(kind, port, job) {
+async function runProcess(kind, port, ...job) {
   const [program, ...flags] = kind === "Bun" ? [BUN] : [process.execPath, LOAD_TYPESCRIPT];
-  const args = [...flags, PROCESS, kind, port, job];
+  const args = [...flags, PROCESS, kind, port, ...job];
   const options = { timeout: 40_000, killSignal: "SIGKILL" };
   const { stdout } = await promisify(execFile)(program, args, options);
   assertEquals(stdout, "done\n");
 }
 
-async function withClient(connecting, body) {
-  const { client, close } = await connecting;
-  try {
-    await body(client);
-  } finally {
+/** Closes clients at several moments after a wait begins, while the wake-ups' connection opens. */
+async function closeEarly(connect) {
+  const waits = [];
+  for (const turns of [0, 1, 2, 4, 8]) {
+    const { client, close } = await connect();
+    const name = crypto.randomUUID();
+    await client.set(`mutex:onelane:["${name}"]`, "holder");
+    const hasLooked = deferred();
+    const wait = redisLock(client, name, { lease: 2000 }).acquireOrJoin({
+      signal: new AbortController().signal,
+      onJoin() {},
+      beginLook: () => hasLooked.resolve,
+    });
+    waits.push(assertRejects(() => wait));
+    await hasLooked.promise;
+    for (let i = 0; i < turns; i++) await setImmediate();
     await close();
   }
+  await Promise.all(waits);
 }
 
 describe("redisLock on one server", () => {
@@ -53,6 +67,7 @@ describe("redisLock on one server", () => {
     return server.remove();
   });
   const channels = () => admin.pubsub("CHANNELS", "mutex:wake:*");
+  const connections = async () => (await admin.client("LIST")).trim().split("\n").length;
 
   for (const kind of [...Object.keys(CLIENTS), "Bun"]) {
     it(`keeps the contracts with ${kind}, and leaves nothing`, async () => {
@@ -96,23 +111,55 @@ describe("redisLock on one server", () => {
 
     it(`shares one extra connection of ${kind}, and closes it when unused`, () =>
       withClient(CLIENTS[kind](server.port), async (client) => {
-        const count = async () => (await admin.client("LIST")).trim().split("\n").length;
         await client.ping();
-        await until(async () => await count() === 2);
+        await until(async () => await connections() === 2);
         const lanes = [1, 2, 3].map(() => new Lane({ lock: redisLock(client, "idle") }));
         const permit = await lanes[0].acquire();
-        const calls = lanes.slice(1).map((lane) => lane.run(count));
+        const calls = lanes.slice(1).map((lane) => lane.run(connections));
         await until(async () => (await channels()).length === 1).finally(() => permit.release());
         assertEquals(await Promise.all(calls), [3, 3]);
-        await until(async () => await count() === 2);
+        await until(async () => await connections() === 2);
       }));
   }
+
+  it("leaves no connection of a client that is closed just after a wait begins", async () => {
+    const connects = Object.values(PACKAGE_CLIENTS);
+    await Promise.all(connects.map((connect) => closeEarly(() => connect(server.port))));
+    await until(async () => await connections() === 1, 5000);
+    await admin.flushall();
+  });
+
+  it("leaves no connection of a client whose wake-ups broke off", async () => {
+    const permit = await new Lane({ lock: redisLock(admin, "broken") }).acquire();
+    const connected = await Promise.all(Object.values(PACKAGE_CLIENTS).map((f) => f(server.port)));
+    const calls = connected.map(({ client, close }) =>
+      new Lane({ lock: redisLock(client, "broken") }).run(() => {}).finally(close)
+    );
+    await until(async () => (await channels()).length === calls.length)
+      .then(() => admin.client("KILL", "TYPE", "pubsub"))
+      .finally(() => permit.release());
+    await Promise.all(calls);
+    await until(async () => await connections() === 1, 5000);
+  });
 
   it("works with a client that has only the four commands of its type", async () => {
     const names = ["get", "set", "eval", "evalsha"];
     const client = Object.fromEntries(names.map((name) => [name, admin[name].bind(admin)]));
     await shareOneRun((name) => redisLock(client, name));
   });
+
+  for (const kind of ["node-redis", "node-redis 4"]) {
+    it(`asks for wake-ups with a ${kind} client that was given a URL`, async () => {
+      const options = { url: `redis://127.0.0.1:${server.port}`, socket: undefined };
+      await withClient(CLIENTS[kind](server.port, options), async (client) => {
+        await until(async () => (await channels()).length === 0);
+        const permit = await new Lane({ lock: redisLock(admin, "url") }).acquire();
+        const call = new Lane({ lock: redisLock(client, "url") }).run(() => "ran");
+        await until(async () => (await channels()).length === 1).finally(() => permit.release());
+        assertEquals(await call, "ran");
+      });
+    });
+  }
 
   it("refuses other clients, and a function that does not give the reply", async () => {
     const lookAlikes = [class {}, admin.pipeline(), { evalsha() {}, evalshaRo() {} }, {
@@ -130,16 +177,25 @@ describe("redisLock on one server", () => {
 });
 
 describe("redisLock on a Cluster that reads from replicas", () => {
-  let cluster;
-  before(async () => cluster = await startCluster());
+  const KEYS = Array.from({ length: 30 }, (_, i) => `key ${i}`);
+  const MOVED = /errorstat_MOVED:count=(\d+)/;
+  const CONNECTIONS = /connected_clients:(\d+)/;
+  let cluster, ownConnections;
+  before(async () => {
+    cluster = await startCluster();
+    ownConnections = await cluster.count(CONNECTIONS);
+  });
   after(() => cluster.remove());
 
   for (const [kind, connect] of Object.entries(CLUSTER_CLIENTS)) {
+    // These have no `keyPrefix`, and compute a wrong slot for a "}" after an empty hash tag.
+    const isOldNodeRedis = /^node-redis \d/.test(kind);
+
     it(`keeps the contracts with ${kind}`, () => runProcess(kind, cluster.port, "contracts"));
 
     it(`reports no false loss with ${kind}, whatever the braces`, async () => {
-      const texts = ["a", "{a}", "{", "}", "{}", "}{", "{}{a}", "é{😀"];
-      for (const keyPrefix of ["", "app:", "{app}:", "{app:", "{}"]) {
+      const texts = ["a", "{a}", "{", "}", "}{", "é{😀", ...isOldNodeRedis ? [] : ["{}", "{}{a}"]];
+      for (const keyPrefix of isOldNodeRedis ? [""] : ["", "app:", "{app}:", "{app:", "{}"]) {
         await withClient(connect(cluster.port, { keyPrefix }), async (client) => {
           for (const name of texts) {
             const lane = new KeyedLane({ lock: redisLock(client, name, { fencing: true }) });
@@ -151,7 +207,101 @@ describe("redisLock on a Cluster that reads from replicas", () => {
           assertEquals(await Promise.all(flights.map((f) => f("{"))), [1, 1]);
         });
       }
-      await until(async () => (await cluster.keys()).length === 0, 3000);
+    });
+
+    it(`sends each step straight to its node with ${kind}`, () =>
+      withClient(connect(cluster.port), async (client) => {
+        const lanes = new KeyedLane({ lock: redisLock(client, "routed") });
+        await lanes.run("first", () => {});
+        const before = await cluster.count(MOVED);
+        for (const key of KEYS) await lanes.run(key, () => {});
+        assertEquals(await cluster.count(MOVED), before);
+      }));
+
+    if (isOldNodeRedis) {
+      it(`runs nothing under a key that ${kind} cannot route`, () =>
+        withClient(connect(cluster.port, { maxCommandRedirections: 1 }), async (client) => {
+          const lane = new Lane({ lock: redisLock(client, "{}{a}") });
+          const error = await assertRejects(() => lane.run(() => {}), LockUnavailableError);
+          assert(/^MOVED/.test(error.cause.message));
+        }));
+    }
+
+    if (kind.startsWith("node-redis")) continue;
+
+    it(`works beside the application's auto-pipelined commands with ${kind}`, () => {
+      const options = { enableAutoPipelining: true, scaleReads: "master", keyPrefix: "app:" };
+      return withClient(connect(cluster.port, options), async (client) => {
+        const lanes = new KeyedLane({ lock: redisLock(client, "piped") });
+        const isHeld = (key) => client.exists(`mutex:onelane:["piped","string","${key}"]`);
+        const both = (key) => Promise.all([lanes.run(key, () => isHeld(key)), client.get(key)]);
+        assertEquals(await Promise.all(KEYS.map(both)), KEYS.map(() => [1, null]));
+        await shareOneRun((name) => redisLock(client, name));
+      });
     });
   }
+
+  it("leaves no key", () => until(async () => (await cluster.keys()).length === 0, 5000));
+
+  it("lets the process end after an aborted wait on node-redis 4", async () => {
+    for (const ending of ["quit", "disconnect"]) {
+      await runProcess("node-redis 4 cluster", cluster.port, "abort", ending);
+    }
+  });
+
+  it("asks for wake-ups with every client", async () => {
+    await Promise.all(
+      Object.values(CLUSTER_CLIENTS).map((connect) =>
+        withClient(connect(cluster.port), async (client) => {
+          const name = crypto.randomUUID();
+          const [holder, waiter] = [1, 2].map(() => new Lane({ lock: redisLock(client, name) }));
+          const places = () =>
+            client[client.hvals ? "hvals" : "hVals"](`mutex:see0MQ7:["${name}"]`);
+          const permit = await holder.acquire();
+          const call = waiter.run(() => "ran");
+          await until(async () => /mutex:wake:/.test(await places())).finally(() =>
+            permit.release()
+          );
+          assertEquals(await call, "ran");
+        })
+      ),
+    );
+  });
+
+  it("leaves no connection of a client that is closed just after a wait begins", async () => {
+    const connects = Object.values(CLUSTER_CLIENTS);
+    await Promise.all(connects.map((connect) => closeEarly(() => connect(cluster.port))));
+    await until(async () => await cluster.count(CONNECTIONS) === ownConnections, 5000);
+  });
+
+  it("waits out a slot's migration for up to a lease, and loses no release", async (context) => {
+    const clients = {};
+    for (const [kind, connect] of Object.entries(CLUSTER_CLIENTS)) {
+      const { client, close } = await connect(cluster.port);
+      context.after(close);
+      clients[kind] = client;
+    }
+    const kinds = Object.keys(clients);
+    const lanesOf = (name, lease) =>
+      kinds.map((kind) =>
+        new Lane({ lock: redisLock(clients[kind], `{moving} ${name} ${kind}`, { lease }) })
+      );
+    const outcomesOf = (lanes) =>
+      Promise.all(lanes.map((lane) => lane.run(() => "ran").catch((error) => error.name)));
+    const permits = await Promise.all(lanesOf("held", 600_000).map((lane) => lane.acquire()));
+
+    const finish = await cluster.startMigration("{moving}");
+    permits.forEach((permit) => permit.release());
+    const patient = outcomesOf(lanesOf("free", 600_000));
+    // This lease outlasts the retries that ioredis makes by itself.
+    const impatient = await outcomesOf(lanesOf("short", 4000));
+    await finish();
+
+    assertEquals(await patient, kinds.map(() => "ran"));
+    assertEquals(impatient, kinds.map(() => "LockUnavailableError"));
+    await until(
+      async () => !(await cluster.keys()).some((key) => /onelane.*moving/.test(key)),
+      5000,
+    );
+  });
 });

@@ -6,7 +6,7 @@ import { LOCK_CONTRACT } from "../support/lock_contract.js";
 import { FEATURE_CONTRACT, SHARING_CONTRACT } from "../support/lock_feature_contract.js";
 import { CLIENTS, CLUSTER_CLIENTS, connectBun } from "./redis_clients.js";
 
-const [kind, port, job] = process.argv.slice(2);
+const [kind, port, job, ending] = process.argv.slice(2);
 const connect = { ...CLIENTS, ...CLUSTER_CLIENTS, Bun: connectBun }[kind];
 const { client, close } = await connect(Number(port));
 
@@ -24,8 +24,19 @@ const JOBS = {
     }
   },
   wait: () => new Lane({ lock: redisLock(client, kind) }).run(() => {}),
+  // The clean-up of the wait is still on its way when the client is closed.
+  async abort() {
+    const [holder, waiter] = [1, 2].map(() =>
+      new Lane({ lock: redisLock(client, `${kind} ${ending}`) })
+    );
+    await holder.run(() => waiter.run(() => {}, { waitTimeout: 50 }).catch(() => {}));
+    const controller = new AbortController();
+    const call = waiter.run(() => {}, { signal: controller.signal });
+    controller.abort();
+    await call.catch(() => {});
+  },
 };
 
 await JOBS[job]();
-await close();
+await (ending === "quit" ? client.quit() : close());
 console.log("done");

@@ -67,6 +67,25 @@ async function form(nodes) {
   await until(async () => (await nodes[0].admin.cluster("SLOTS")).every((slot) => slot[3]));
 }
 
+/** Starts to move the slot of `key` to another primary, and returns what finishes that. */
+async function startMigration(primaries, key) {
+  const slot = await primaries[0].cluster("KEYSLOT", key);
+  const ranges = await primaries[0].cluster("SLOTS");
+  const [, , [, port]] = ranges.find(([first, last]) => first <= slot && slot <= last);
+  const source = primaries.find((admin) => admin.options.port === port);
+  const [target, bystander] = primaries.filter((admin) => admin !== source);
+  const targetId = await target.cluster("MYID");
+  await target.cluster("SETSLOT", slot, "IMPORTING", await source.cluster("MYID"));
+  await source.cluster("SETSLOT", slot, "MIGRATING", targetId);
+  return async () => {
+    const keys = await source.cluster("GETKEYSINSLOT", slot, 1000);
+    await source.migrate(HOST, target.options.port, "", 0, 5000, "KEYS", ...keys);
+    for (const admin of [target, source, bystander]) {
+      await admin.cluster("SETSLOT", slot, "NODE", targetId);
+    }
+  };
+}
+
 export async function startCluster() {
   const cwd = mkdtempSync(join(tmpdir(), "onelane-cluster-"));
   const ports = await freePorts(12);
@@ -81,6 +100,16 @@ export async function startCluster() {
   }
   await form(nodes).catch((error) => remove().then(() => Promise.reject(error)));
   const primaries = nodes.slice(0, SLOT_RANGES.length).map(({ admin }) => admin);
-  const keys = async () => (await Promise.all(primaries.map((admin) => admin.keys("*")))).flat();
-  return { port: nodes[0].port, keys, remove };
+  const askAll = (ask) => Promise.all(nodes.map(({ admin }) => ask(admin)));
+  return {
+    port: nodes[0].port,
+    keys: async () => (await Promise.all(primaries.map((admin) => admin.keys("*")))).flat(),
+    /** The numbers that `pattern` finds in each node's `INFO`, added up. */
+    async count(pattern) {
+      const texts = await askAll((admin) => admin.info());
+      return texts.reduce((sum, text) => sum + Number(pattern.exec(text)?.[1] ?? 0), 0);
+    },
+    startMigration: (key) => startMigration(primaries, key),
+    remove,
+  };
 }

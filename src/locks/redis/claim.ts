@@ -55,7 +55,7 @@ export class RedisClaim {
 
   /** Removes every trace of the claim. */
   async leave(): Promise<void> {
-    await resending(() => this.#send("leave"), () => true);
+    await resending(() => this.#send("leave"), this.#lease, () => true);
   }
 
   /** Leaves without waiting, when the state on the server is in doubt. */
@@ -73,16 +73,16 @@ export class RedisClaim {
     if (this.#isDiscarded) return;
     // Tracing tools record a script's arguments, but not the value of a `SET`.
     const store = (): Promise<unknown> =>
-      this.#driver.set(this.#keys.result, this.id + result, this.#lease);
+      this.#driver.send(["SET", this.#keys.result, this.id + result, "PX", `${this.#lease}`]);
     await this.#insist(store).catch(ignore);
     await this.leave();
   }
 
   #insist<T>(send: () => Promise<T>): Promise<T> {
-    return resending(send, () => !this.#isDiscarded);
+    return resending(send, this.#lease, () => !this.#isDiscarded);
   }
 
   #send(step: string, ...args: string[]): Promise<Reply> {
-    return sendStep(this.#driver, this.#keys.all, [step, this.id, `${this.#lease}`, ...args]);
+    return sendStep(this.#driver.send, this.#keys.all, [step, this.id, `${this.#lease}`, ...args]);
   }
 }

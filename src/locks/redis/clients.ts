@@ -50,10 +50,8 @@ export interface Subscriber {
 }
 
 export interface Driver {
-  evalSha(sha: string, keys: string[], args: string[]): Promise<unknown>;
-  eval(script: string, keys: string[], args: string[]): Promise<unknown>;
-  set(key: string, value: string, ms: number): Promise<unknown>;
-  /** Missing if the client cannot make a second connection. */
+  send: SendRedisCommand;
+  /** Missing if the client cannot make a second connection. Any node of a cluster hears all. */
   createSubscriber?: ((events: SubscriberEvents) => Subscriber | Promise<Subscriber>) | undefined;
   /** Tells when the user closes the client, and returns what stops that. */
   watchEnd?: ((listener: () => void) => () => void) | undefined;
@@ -66,15 +64,22 @@ interface Emitter {
   off(event: string, listener: () => void): unknown;
 }
 
-interface Ioredis extends Emitter, Methods<"evalsha" | "eval" | "set" | "subscribe"> {
+interface Ioredis extends Emitter, Methods<"subscribe" | "disconnect"> {
   isCluster?: boolean;
-  duplicate?(...args: unknown[]): Ioredis;
-  disconnect(): void;
+  options?: { enableAutoPipelining?: boolean };
+  createBuiltinCommand(name: string): Methods<"string">;
+  nodes(role: "master"): Ioredis[];
+  duplicate?(options: object): Ioredis;
 }
 
 interface NodeRedis
   extends Emitter, Methods<"evalSha" | "eval" | "set" | "connect" | "subscribe" | "disconnect"> {
-  duplicate?(): NodeRedis;
+  sendCommand(key: string | undefined, isReadOnly: boolean, args: string[]): Promise<unknown>;
+  options?: { socket?: object };
+  /** Only on a cluster. */
+  masters?: { client?: NodeRedis | Promise<NodeRedis> }[];
+  duplicate?(options: object): NodeRedis;
+  /** Since version 5. */
   destroy?(): unknown;
   unref?(): void;
 }
@@ -95,52 +100,65 @@ function watchEvents(client: Emitter, events: string[]): Driver["watchEnd"] {
 
 function driveIoredis(client: Ioredis): Driver {
   function createSubscriber({ onMessage, onBroken }: SubscriberEvents): Subscriber {
-    const options = { lazyConnect: true, enableOfflineQueue: true };
-    const copy = client.isCluster ? client.duplicate!([], options) : client.duplicate!(options);
+    const node = client.isCluster ? client.nodes("master")[0]! : client;
+    const copy = node.duplicate!({ lazyConnect: true, enableOfflineQueue: true });
     copy.on("error", onBroken);
     copy.on("close", onBroken);
     copy.on("message", (_channel, message) => onMessage(message));
     return { subscribe: (channel) => copy.subscribe(channel), close: () => copy.disconnect() };
   }
+  const send: SendRedisCommand = ([command, ...args]) => {
+    const name = command.toLowerCase();
+    // Some versions pick a script's pipeline by its digest, not its key, which fails the whole
+    // pipeline. A command from `createBuiltinCommand` stays out of them.
+    const isPipelined = client.isCluster && client.options?.enableAutoPipelining;
+    const method = isPipelined
+      ? client.createBuiltinCommand(name).string
+      : Reflect.get(client, name);
+    return method.apply(client, args);
+  };
   return {
-    evalSha: (sha, keys, args) => client.evalsha(sha, keys.length, ...keys, ...args),
-    eval: (script, keys, args) => client.eval(script, keys.length, ...keys, ...args),
-    set: (key, value, ms) => client.set(key, value, "PX", ms),
+    send,
     createSubscriber: client.duplicate && createSubscriber,
     watchEnd: watchEvents(client, ["end"]),
   };
 }
 
 function driveNodeRedis(client: NodeRedis): Driver {
-  function createSubscriber({ onMessage, onBroken }: SubscriberEvents): Subscriber {
-    const copy = client.duplicate!();
+  async function createSubscriber({ onMessage, onBroken }: SubscriberEvents): Promise<Subscriber> {
+    const node = client.masters
+      ? await client.masters.find((each) => each.client)!.client!
+      : client;
+    // Closing the client while it opens a socket leaks that socket. So it opens only one, and is
+    // closed only once it has that.
+    const copy = node.duplicate!({ socket: { ...node.options?.socket, reconnectStrategy: false } });
     copy.on("error", onBroken);
     copy.unref?.();
+    const hasSocket = new Promise((resolve) => copy.on("connect", resolve));
     const connecting = copy.connect();
-    const destroy = async (): Promise<unknown> =>
-      await (copy.destroy ?? copy.disconnect).call(copy);
+    await Promise.race([hasSocket, connecting]);
     return {
       subscribe: (channel) => connecting.then(() => copy.subscribe(channel, onMessage)),
-      // A socket that is still connecting can survive the first attempt.
-      close: () => Promise.allSettled([destroy(), connecting.finally(destroy)]),
+      close: () => (copy.destroy ?? copy.disconnect).call(copy),
     };
   }
-  // Unlike `sendCommand`, these apply `keyPrefix`, and are the same on a cluster.
+  // Unlike `sendCommand`, the methods apply `keyPrefix`, and are the same on a cluster.
+  const sendByMethod: SendRedisCommand = ([command, subject, ...args]) => {
+    if (command === "SET") {
+      const ms = Number(args[2]);
+      return client.set(subject, args[0], { PX: ms, expiration: { type: "PX", value: ms } });
+    }
+    const keyCount = Number(args.shift());
+    const options = { keys: args.slice(0, keyCount), arguments: args.slice(keyCount) };
+    return client[command === "EVAL" ? "eval" : "evalSha"](subject, options);
+  };
+  // But version 4's cluster sends scripts to a random node, unless it is told their key.
+  const sendByKey: SendRedisCommand = (args) =>
+    client.sendCommand(args[0] === "SET" ? args[1] : args[3], false, args);
   return {
-    evalSha: (sha, keys, args) => client.evalSha(sha, { keys, arguments: args }),
-    eval: (script, keys, args) => client.eval(script, { keys, arguments: args }),
-    set: (key, value, ms) =>
-      client.set(key, value, { PX: ms, expiration: { type: "PX", value: ms } }),
+    send: client.masters && !client.destroy ? sendByKey : sendByMethod,
     createSubscriber: client.duplicate && createSubscriber,
     watchEnd: watchEvents(client, ["end", "disconnect"]),
-  };
-}
-
-function driveFunction(send: SendRedisCommand): Driver {
-  return {
-    evalSha: (sha, keys, args) => send(["EVALSHA", sha, `${keys.length}`, ...keys, ...args]),
-    eval: (script, keys, args) => send(["EVAL", script, `${keys.length}`, ...keys, ...args]),
-    set: (key, value, ms) => send(["SET", key, value, "PX", `${ms}`]),
   };
 }
 
@@ -154,7 +172,7 @@ function driveBun(client: BunRedis): Driver {
     };
   }
   return {
-    ...driveFunction(([command, ...args]) => client.send(command, args)),
+    send: ([command, ...args]) => client.send(command, args),
     createSubscriber: client.duplicate && createSubscriber,
   };
 }
@@ -164,7 +182,7 @@ function recognise(client: object): Driver | undefined {
   if (typeof client === "function") {
     // A client's class, or a PostgreSQL client.
     const isMistake = /^class\b/.test(Function.prototype.toString.call(client)) || has("unsafe");
-    return isMistake ? undefined : driveFunction(client as SendRedisCommand);
+    return isMistake ? undefined : { send: (args) => (client as SendRedisCommand)(args) };
   }
   // Bun's client has an `evalsha` too.
   if (has("send") && "connected" in client) return driveBun(client as BunRedis);

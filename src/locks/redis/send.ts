@@ -1,7 +1,7 @@
 // Running one step of the script, and reading its reply.
 
 import { startTimer } from "../../internal/host/timer.ts";
-import type { Driver } from "./clients.ts";
+import type { SendRedisCommand } from "./clients.ts";
 import { SCRIPT } from "./script.ts";
 
 export interface Reply {
@@ -13,6 +13,12 @@ const REPLY_START = /^(held|wait|ending|result|released|gone|left)(?: |$)/;
 
 /** Milliseconds before each further try. Most clients fail a command whose connection broke. */
 const RESEND_DELAYS = [0, 50, 200];
+
+/** A Cluster runs no script on a moving slot. Clients give up on it, or on the redirects before it. */
+const SLOT_IS_MOVING = /\b(TRYAGAIN|ASK) |Last error: .*MOVED /;
+const MIGRATION_DELAY = 50;
+
+const messageOf = (error: unknown): string => String(Object(error).message ?? error);
 
 let sha: string | undefined;
 
@@ -28,28 +34,43 @@ function readReply(reply: unknown): Reply {
   return { word: start[1] as Reply["word"], detail: start.input.slice(start[0].length) };
 }
 
-export async function sendStep(driver: Driver, keys: string[], args: string[]): Promise<Reply> {
+export async function sendStep(
+  send: SendRedisCommand,
+  keys: string[],
+  args: string[],
+): Promise<Reply> {
   sha ??= await digestScript();
+  const operands = [`${keys.length}`, ...keys, ...args];
   try {
-    return readReply(await driver.evalSha(sha, keys, args));
+    return readReply(await send(["EVALSHA", sha, ...operands]));
   } catch (error) {
-    if (!/NOSCRIPT|No matching script/.test(String(Object(error).message ?? error))) throw error;
-    return readReply(await driver.eval(SCRIPT, keys, args));
+    if (!/NOSCRIPT|No matching script/.test(messageOf(error))) throw error;
+    return readReply(await send(["EVAL", SCRIPT, ...operands]));
   }
 }
 
-/** Tries `send` again while it fails and `isWanted`, and then rejects with the first failure. */
-export async function resending<T>(send: () => Promise<T>, isWanted: () => boolean): Promise<T> {
-  const failures: unknown[] = [];
+/**
+ * Tries `send` again while it fails and `isWanted`: a few times, or for up to `lease` ms while its
+ * slot is moving. Then rejects with the first failure.
+ */
+export async function resending<T>(
+  send: () => Promise<T>,
+  lease: number,
+  isWanted: () => boolean,
+): Promise<T> {
+  const deadline = performance.now() + lease;
+  const delays = [...RESEND_DELAYS];
+  let firstFailure: unknown;
   do {
     try {
       return await send();
     } catch (error) {
-      const delay = RESEND_DELAYS[failures.length];
-      failures.push(error);
+      firstFailure ??= error;
+      const awaitsSlot = SLOT_IS_MOVING.test(messageOf(error)) && performance.now() < deadline;
+      const delay = awaitsSlot ? MIGRATION_DELAY : delays.shift();
       if (delay === undefined) break;
       await new Promise<void>((resolve) => startTimer(delay, resolve));
     }
   } while (isWanted());
-  throw failures[0];
+  throw firstFailure;
 }
