@@ -12,7 +12,8 @@ import { checkLockName, lockName } from "./lock_name.ts";
 import { AdvisoryLock } from "./postgres/advisory_lock.ts";
 import { fromPgPool, isPgPool, type PostgresPool } from "./postgres/pg_pool.ts";
 import type { Pool } from "./postgres/pool.ts";
-import { quotaOf } from "./postgres/quota.ts";
+import { Quota } from "./postgres/quota.ts";
+import { fromSql3, isSql3 } from "./postgres/sql3_pool.ts";
 import { fromSql, isSql, type PostgresSql } from "./postgres/sql_pool.ts";
 
 export type { PostgresClient, PostgresPool } from "./postgres/pg_pool.ts";
@@ -55,10 +56,21 @@ async function lockId(name: string): Promise<bigint> {
 }
 
 function readPool(given: PostgresPool | PostgresSql): Pool {
-  if (isSql(given)) return fromSql(given);
+  if (isSql(given)) return isSql3(given) ? fromSql3(given) : fromSql(given);
   const expected = "a pg pool, or a postgres or Bun.SQL client for PostgreSQL";
   check("create lock", "pool", given, ["object", expected, isPgPool]);
   return fromPgPool(given);
+}
+
+/** What all locks on one client share. */
+const clients = new WeakMap<object, { pool: Pool; quota: Quota }>();
+
+function readClient(given: PostgresPool | PostgresSql): { pool: Pool; quota: Quota } {
+  if (!clients.has(given)) {
+    const pool = readPool(given);
+    clients.set(given, { pool, quota: new Quota(pool.size) });
+  }
+  return clients.get(given)!;
 }
 
 /**
@@ -82,7 +94,8 @@ function readPool(given: PostgresPool | PostgresSql): Pool {
  *
  * @param pool A `pg` pool, or a `postgres` or `Bun.SQL` client. If its `max` is 1, the guarded
  * work must not use it.
- * @param name Lanes with the same name, and the same key if they have one, exclude each other.
+ * @param name Lanes with the same name, and the same key if they have one, exclude each other
+ * within one database.
  * @param options The lease, the polling interval, fair turns and fencing.
  * @returns A value for the `lock` option.
  */
@@ -91,14 +104,13 @@ export function postgresLock(
   name: string,
   options?: PostgresLockOptions,
 ): Lock {
-  const connections = readPool(pool);
+  const client = readClient(pool);
   checkLockName(name);
   const settings = readLockOptions("postgresLock", options);
-  if (settings.fencing && connections.size < 2) {
+  if (settings.fencing && client.pool.size < 2) {
     throw new RangeError('Cannot create lock: "fencing" needs a pool whose "max" is 2 or more');
   }
-  const quota = quotaOf(pool, connections.size);
-  const lock = new AdvisoryLock({ ...settings, pool: connections, quota });
+  const lock = new AdvisoryLock({ ...settings, ...client });
   let idWithoutKey: bigint | undefined;
 
   async function idOf(key: LockKey | undefined): Promise<bigint> {

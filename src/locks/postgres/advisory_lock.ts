@@ -5,7 +5,7 @@ import { pause, type Timing, withJitter } from "../lease.ts";
 import { type Pool, queryOnce } from "./pool.ts";
 import { type Quota, Seat } from "./quota.ts";
 import { takeInQueue } from "./server_queue.ts";
-import { begin, HEARTBEAT, NEXT_TOKEN, tryLock } from "./statements.ts";
+import { HEARTBEAT, NEXT_TOKEN, tryLock } from "./statements.ts";
 import { Transaction } from "./transaction.ts";
 
 export interface Settings extends Timing {
@@ -32,8 +32,10 @@ export class AdvisoryLock {
     const seat = fair || ids.length > 1 ? new Seat(quota) : undefined;
     try {
       for (;;) {
+        const queuedAt = performance.now();
         const permit = await quota.connections.acquire({ signal });
-        const hold = await this.#attempt(ids, request, permit, seat);
+        const transaction = new Transaction(this.#settings, permit, quota.silenceAfter(queuedAt));
+        const hold = await this.#attempt(ids, request, transaction, seat);
         if (hold) return hold;
         await pause(withJitter(pollInterval), signal);
       }
@@ -51,17 +53,16 @@ export class AdvisoryLock {
       if (error instanceof WaitTimeoutError && !request.signal.aborted) return undefined;
       throw error;
     }
-    return this.#attempt(ids, request, permit, undefined);
+    return this.#attempt(ids, request, new Transaction(this.#settings, permit, 0), undefined);
   }
 
   async #attempt(
     ids: readonly bigint[],
     request: LockRequest,
-    permit: Permit,
+    transaction: Transaction,
     seat: Seat | undefined,
   ): Promise<LockHold | undefined> {
-    const { pool, lease, fair, fencing } = this.#settings;
-    const transaction = new Transaction(pool, lease, permit);
+    const { fair, fencing } = this.#settings;
     try {
       const isTaken = fair && seat?.isGranted
         ? await takeInQueue(transaction, ids, this.#settings, request.signal)
@@ -83,7 +84,7 @@ export class AdvisoryLock {
     signal: AbortSignal,
   ): Promise<boolean> {
     const { lease, pollInterval } = this.#settings;
-    await transaction.begin(begin(lease));
+    await transaction.begin();
     for (const [index, id] of ids.entries()) {
       while (Number(await transaction.ask(tryLock(id))) !== 1) {
         if (index === 0 || !seat?.isGranted) {

@@ -1,5 +1,5 @@
-// What a failed ROLLBACK proves. A broken connection alone proves nothing: it may have broken after
-// the task's end, or after the server had released the lock.
+// What a ROLLBACK proves that went out and failed. A broken connection alone proves nothing: it may
+// have broken after the task's end, or after the server had released the lock.
 
 import { startTimer } from "../../internal/host/timer.ts";
 import { within } from "../lease.ts";

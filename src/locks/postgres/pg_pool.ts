@@ -1,6 +1,6 @@
 // The pool of the `pg` package.
 
-import { firstValue, type Pool } from "./pool.ts";
+import { lastValue, type Pool } from "./pool.ts";
 
 /** The part of a `pg` pool's client that the lock uses. */
 export interface PostgresClient {
@@ -22,6 +22,9 @@ export interface PostgresPool {
   readonly options: { readonly max?: number | undefined };
 }
 
+/** `connection` is not a documented field. */
+type PipelinedClient = { pipeline?: boolean; connection?: { stream?: { destroy(): void } } };
+
 export function isPgPool(given: PostgresPool): boolean {
   // Redis clients have `connect` and `options` too.
   return typeof given.connect === "function" && !!given.options && !("sendCommand" in given);
@@ -37,14 +40,19 @@ export function fromPgPool(pool: PostgresPool): Pool {
         async query(text) {
           // Several statements give an array of results.
           const results = [await client.query(text)].flat();
-          return firstValue(results.at(-1)?.rows?.at(-1));
+          return lastValue(results.at(-1)?.rows);
         },
         release() {
           client.off("error", onBroken);
           client.release(false);
         },
         // The listener stays, because a connection that is being destroyed may still report errors.
-        destroy: () => client.release(true),
+        destroy() {
+          client.release(true);
+          // With `pipeline`, the client would first wait for its statement to end.
+          const { pipeline, connection } = client as PipelinedClient;
+          if (pipeline) connection?.stream?.destroy();
+        },
       };
     },
   };

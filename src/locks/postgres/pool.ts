@@ -6,6 +6,8 @@ import { within } from "../lease.ts";
 export interface Connection {
   /** Sends `text` as one message, and resolves with the first value of the last row, if any. */
   query(text: string): Promise<unknown>;
+  /** Whether the client has seen it close. Absent if `onBroken` is sure to have told. */
+  isClosed?(): Promise<boolean>;
   release(): void;
   /** Ends the statement and the transaction, in whatever state they are, without waiting. */
   destroy(): void;
@@ -18,8 +20,8 @@ export interface Pool {
   connect(onBroken: (cause: unknown) => void): Promise<Connection>;
 }
 
-/** By position, because a client may be set to rename columns. */
-export const firstValue = (row: unknown): unknown => Object.values(row ?? {})[0];
+/** Takes rows, or an array of rows for each statement. A client may be set to rename columns. */
+export const lastValue = (rows: unknown): unknown => Object.values([rows].flat(2).at(-1) ?? {})[0];
 
 /** Rejects after `ms`, and gives back a connection that comes later. */
 export async function connectWithin(

@@ -2,25 +2,32 @@
 
 import { Lane, type Permit } from "../../lane.ts";
 
-export interface Quota {
+export class Quota {
   /** All connections but one, or guarded work could never get its own. */
   readonly connections: Lane;
   /** Half of those may be pinned by calls that wait, so that a free lock can still be taken. */
   readonly seats: Lane;
-}
+  /** When the server was first asked after its last answer, on any of the connections. */
+  #silentSince: number | undefined;
 
-const quotas = new WeakMap<object, Quota>();
-
-/** The quota that all locks on `client` share. */
-export function quotaOf(client: object, poolSize: number): Quota {
-  if (!quotas.has(client)) {
+  constructor(poolSize: number) {
     const connections = Math.max(1, poolSize - 1);
-    quotas.set(client, {
-      connections: new Lane({ concurrency: connections }),
-      seats: new Lane({ concurrency: Math.ceil(connections / 2) }),
-    });
+    this.connections = new Lane({ concurrency: connections });
+    this.seats = new Lane({ concurrency: Math.ceil(connections / 2) });
   }
-  return quotas.get(client)!;
+
+  /** Counts the server as silent until this or any other answer comes. */
+  async expect<T>(answer: Promise<T>): Promise<T> {
+    this.#silentSince ??= performance.now();
+    const value = await answer;
+    this.#silentSince = undefined;
+    return value;
+  }
+
+  /** For how many milliseconds the server has been silent, counted from `start` at the earliest. */
+  silenceAfter(start: number): number {
+    return Math.max(0, performance.now() - Math.max(start, this.#silentSince ?? Infinity));
+  }
 }
 
 /** The right to wait on a pinned connection. Seats are given in order; a call polls until then. */

@@ -7,7 +7,7 @@
 import { Caller } from "../../internal/call/caller.ts";
 import { startTimer } from "../../internal/host/timer.ts";
 import { type Pool, queryOnce } from "./pool.ts";
-import { beginWaiting, mayKeepWaiting, waitForLocks } from "./statements.ts";
+import { mayKeepWaiting, waitForLocks, WAITING_SETTINGS } from "./statements.ts";
 import type { Transaction } from "./transaction.ts";
 
 /** Resolves with whether the locks were taken. If not, the transaction has been discarded. */
@@ -17,7 +17,7 @@ export async function takeInQueue(
   { pool, lease }: { pool: Pool; lease: number },
   signal: AbortSignal,
 ): Promise<boolean> {
-  const pid = Number(await transaction.begin(beginWaiting(lease)));
+  const pid = await transaction.begin(WAITING_SETTINGS);
   signal.throwIfAborted();
   const waiter = new Caller({ signal });
   const finish = (isTaken: boolean): void => waiter.end(true, isTaken);

@@ -1,6 +1,6 @@
-// The `sql` function of the `postgres` package, and Bun's, which is modelled on it.
+// The `sql` function of `postgres` 4, and Bun's, which is modelled on it.
 
-import { type Connection, firstValue, type Pool } from "./pool.ts";
+import { type Connection, lastValue, type Pool } from "./pool.ts";
 
 /** The part of a reserved connection of `postgres` or `Bun.SQL` that the lock uses. */
 export interface PostgresReservedSql {
@@ -10,6 +10,8 @@ export interface PostgresReservedSql {
   release(): void;
   /** Closes the connection. Only Bun has this. */
   close?(): Promise<void>;
+  /** Rejects if the connection has closed. Only Bun has this. */
+  connect?(): Promise<unknown>;
 }
 
 /** The part of a `postgres` or `Bun.SQL` client that the lock uses. */
@@ -21,7 +23,7 @@ export interface PostgresSql {
 }
 
 /** In `postgres` 4, a query that was sent has its connection. That is not a documented field. */
-type Query = PromiseLike<unknown> & { connection?: { destroy?(): void } };
+type Query = PromiseLike<unknown> & { connection?: { closed?: unknown; destroy?(): void } };
 
 export function isSql(given: unknown): given is PostgresSql {
   if (typeof given !== "function") return false;
@@ -50,8 +52,11 @@ function toConnection(reserved: PostgresReservedSql): Connection {
   return {
     async query(text) {
       lastQuery = reserved.unsafe(text);
-      // Several statements give an array of arrays of rows.
-      return firstValue([await lastQuery].flat(2).at(-1));
+      return lastValue(await lastQuery);
+    },
+    async isClosed() {
+      if (!reserved.connect) return !!lastQuery?.connection?.closed;
+      return await reserved.connect().then(() => false, () => true);
     },
     release: () => reserved.release(),
     destroy: () => void destroy(reserved, lastQuery).catch(() => {}),

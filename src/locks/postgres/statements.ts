@@ -7,29 +7,31 @@
 export const HEARTBEAT = "SELECT 1";
 export const ROLLBACK = "ROLLBACK";
 
-/** The lease starts with the transaction, so that a partition leaves none open for good. */
-export const begin = (lease: number): string =>
+/**
+ * Gives the process id, or 0 on a standby. The lease starts with the transaction, so that a
+ * partition leaves none open for good.
+ */
+export const begin = (lease: number, settings = ""): string =>
   `BEGIN ISOLATION LEVEL READ COMMITTED;
-  SET LOCAL idle_in_transaction_session_timeout = ${lease}`;
+  SET LOCAL idle_in_transaction_session_timeout = ${lease};${settings}
+  SELECT CASE WHEN pg_is_in_recovery() THEN 0 ELSE pg_backend_pid() END`;
 
 /** Gives 1 if the lock was free. */
 export const tryLock = (id: bigint): string =>
   `SELECT pg_try_advisory_xact_lock('${id}'::bigint)::int AS taken`;
 
 /**
- * Begins a transaction that may wait without limit, and gives its process id. The connection check
- * takes a waiter out of the queue when its connection closes. Servers without it (before version 14,
- * or on Windows) notice that at the waiter's turn.
+ * Lets a transaction wait without limit. The connection check takes a waiter out of the queue when
+ * its connection closes. Servers without it (before version 14, or on Windows) notice that at the
+ * waiter's turn.
  */
-export const beginWaiting = (lease: number): string =>
-  `${begin(lease)};
+export const WAITING_SETTINGS = `
   SET LOCAL statement_timeout = 0;
   SET LOCAL lock_timeout = 0;
   DO 'BEGIN
     SET LOCAL client_connection_check_interval = 100;
   EXCEPTION WHEN undefined_object OR invalid_parameter_value THEN
-  END';
-  SELECT pg_backend_pid()`;
+  END';`;
 
 /** Waits for each lock in turn. */
 export const waitForLocks = (ids: readonly bigint[]): string =>

@@ -4,7 +4,8 @@ import type { Permit } from "../../lane.ts";
 import { keepLease, within } from "../lease.ts";
 import { restartedBetween, saysSessionEnded } from "./loss.ts";
 import { type Connection, connectWithin, type Pool } from "./pool.ts";
-import { HEARTBEAT, ROLLBACK } from "./statements.ts";
+import type { Quota } from "./quota.ts";
+import { begin, HEARTBEAT, ROLLBACK } from "./statements.ts";
 
 /**
  * One try for a lock, and the hold if it succeeds, on one connection.
@@ -14,7 +15,9 @@ import { HEARTBEAT, ROLLBACK } from "./statements.ts";
  */
 export class Transaction {
   readonly #pool: Pool;
+  readonly #quota: Quota;
   readonly #lease: number;
+  readonly #patience: number;
   readonly #permit: Permit;
   readonly #broken = deferred();
   #connection: Connection | undefined;
@@ -22,21 +25,38 @@ export class Transaction {
   #askedAt = 0;
   #heartbeat: Promise<boolean> | undefined;
 
-  /** `permit` is the connection's place in the quota, and is released with it. */
-  constructor(pool: Pool, lease: number, permit: Permit) {
+  /**
+   * `permit` is the connection's place in the quota, and is released with it. `silence` is for how
+   * long the server was silent during the wait for it, which counts against the lease.
+   */
+  constructor(
+    { pool, quota, lease }: { pool: Pool; quota: Quota; lease: number },
+    permit: Permit,
+    silence: number,
+  ) {
     this.#pool = pool;
+    this.#quota = quota;
     this.#lease = lease;
+    this.#patience = Math.ceil(lease - silence);
     this.#permit = permit;
   }
 
-  async begin(statement: string): Promise<unknown> {
-    this.#connection = await connectWithin(this.#lease, this.#pool, this.#broken.resolve);
-    return this.ask(statement);
+  /** Resolves with the id of the server's process. */
+  async begin(settings?: string): Promise<number> {
+    if (this.#patience <= 0) throw new Error(`The server gave no answer in ${this.#lease} ms`);
+    const pid = Number(await this.#quota.expect(this.#open(begin(this.#lease, settings))));
+    if (pid === 0) throw new Error("The server is a standby, whose locks are not the primary's");
+    return pid;
+  }
+
+  async #open(statement: string): Promise<unknown> {
+    this.#connection = await connectWithin(this.#patience, this.#pool, this.#broken.resolve);
+    return within(this.#patience, this.send(statement));
   }
 
   /** Runs a statement that must be answered within one lease. */
   ask(statement: string): Promise<unknown> {
-    return within(this.#lease, this.send(statement));
+    return this.#quota.expect(within(this.#lease, this.send(statement)));
   }
 
   /** Runs a statement, however long it takes. */
@@ -68,19 +88,20 @@ export class Transaction {
 
   #renew(): Promise<boolean> {
     // A failed statement aborts the transaction, and that frees the lock.
-    this.#heartbeat = this.send(HEARTBEAT).then(() => true, () => false);
+    this.#heartbeat = this.#quota.expect(this.send(HEARTBEAT)).then(() => true, () => false);
     return this.#heartbeat;
   }
 
   async #release(grantedAt: number): Promise<boolean> {
     const endedAt = performance.now();
     // ROLLBACK also succeeds in a transaction that a heartbeat still under way has aborted.
-    if (this.#heartbeat && !await this.#heartbeat) {
+    const wasAborted = await this.#heartbeat === false;
+    if (wasAborted || await this.#connection?.isClosed?.()) {
       this.discard();
       return false;
     }
     try {
-      await this.send(ROLLBACK);
+      await this.#quota.expect(this.send(ROLLBACK));
     } catch (error) {
       this.discard();
       if (saysSessionEnded(error)) return false;

@@ -1,0 +1,104 @@
+// The `sql` function of `postgres` 3.
+//
+// When a reserved connection closes, the client opens another session on the same object and lends
+// it out, while the old handle still writes to it. So the handle is used only while its reservation
+// stands. That takes the undocumented hooks on which the client's own `begin` is built.
+
+import { deferred } from "../../internal/host/deferred.ts";
+import { warnOnce } from "../../internal/host/warn.ts";
+import { type Connection, lastValue, type Pool } from "./pool.ts";
+import { fromSql, type PostgresReservedSql, type PostgresSql } from "./sql_pool.ts";
+
+/** The client's object for one place in its pool. */
+interface Slot {
+  /** Another value for each reservation. */
+  reserved: unknown;
+  onclose: ((cause: unknown) => void) | null;
+  terminate(): void;
+}
+
+interface Reserved extends PostgresReservedSql {
+  unsafe(text: string, values?: [], options?: object): PromiseLike<unknown>;
+}
+
+/** The client keeps a shorter statement for later, when the session may be gone or another's. */
+const UNBUFFERED_LENGTH = 1024;
+
+/** After a socket's end has arrived, the client needs a few turns of the event loop to see it. */
+const TURNS_TO_CLOSE = 5;
+
+async function letSocketsClose(): Promise<void> {
+  const { setImmediate } = globalThis as { setImmediate?(callback: () => void): unknown };
+  for (let turn = 0; setImmediate && turn < TURNS_TO_CLOSE; turn++) {
+    await new Promise<void>((resolve) => setImmediate(resolve));
+  }
+}
+
+function toConnection(reserved: Reserved, onclose: (cause: unknown) => void): Connection {
+  let slot: Slot | undefined;
+  let reservation: unknown;
+  const isClosed = (): boolean => slot?.reserved !== reservation;
+
+  function onexecute(given: Slot): boolean {
+    slot = given;
+    reservation = slot.reserved;
+    slot.onclose = onclose;
+    return true;
+  }
+
+  return {
+    async query(text) {
+      if (isClosed()) throw new Error("The connection has closed");
+      return lastValue(await reserved.unsafe(text.padEnd(UNBUFFERED_LENGTH), [], { onexecute }));
+    },
+    isClosed: () => letSocketsClose().then(isClosed),
+    release() {
+      if (isClosed()) return;
+      if (slot) slot.onclose = null;
+      reserved.release();
+    },
+    destroy() {
+      // The client takes the slot back by itself, once the socket has closed.
+      if (!isClosed()) slot?.terminate();
+    },
+  };
+}
+
+export const isSql3 = (sql: PostgresSql): boolean => "largeObject" in sql && !("stats" in sql);
+
+export function fromSql3(sql: PostgresSql): Pool {
+  if ((sql.options as { max_pipeline?: number }).max_pipeline === 0) {
+    // The client then never calls `onexecute`.
+    warnOnce(
+      'With "max_pipeline: 0", postgres 3 hides the end of a session, so a lock can be lost ' +
+        "unnoticed. Remove that setting, or move to postgres 4.3.",
+    );
+    return fromSql(sql);
+  }
+  /** For each `connect` under way, the function that asks the client for a connection. */
+  const requests = new Set<() => void>();
+
+  function connect(onBroken: (cause: unknown) => void): Promise<Connection> {
+    const { promise, resolve, reject } = deferred<Connection>();
+
+    function onclose(cause: unknown): void {
+      onBroken(cause);
+      // The client is about to drop the first `reserve()` in its queue.
+      queueMicrotask(() => requests.forEach((request) => request()));
+    }
+
+    function ask(): void {
+      sql.reserve().then(
+        (reserved) =>
+          requests.delete(ask) ? resolve(toConnection(reserved, onclose)) : reserved.release(),
+        (error) => requests.delete(ask) && reject(error),
+      );
+    }
+
+    requests.add(ask);
+    ask();
+    return promise;
+  }
+
+  return { size: sql.options.max ?? 10, connect };
+}
