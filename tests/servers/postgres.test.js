@@ -1,31 +1,63 @@
 import { assertEquals, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { execFile } from "node:child_process";
+import process from "node:process";
+import { mock } from "node:test";
 import { Redis } from "ioredis";
 import { singleFlight } from "onelane";
 import { postgresLock } from "onelane/postgres";
 import pg from "pg";
+import postgres from "postgres";
+import postgres3 from "postgres3";
 import { BUN, ROOT } from "../../scripts/runtimes.js";
-import "./postgres_suite.js";
 
-const BUN_TEST = ["test", "--timeout=30000", "--preload=./tests/bindings/bun_preload.js"];
+const SUITE = "./tests/servers/postgres_suite.js";
+const ON_BUN = [BUN, "test", "--timeout=30000", "--preload=./tests/bindings/bun_preload.js"];
+const ON_NODE = [process.execPath, ...process.execArgv, "--test-reporter=spec"];
 
-// It runs beside the other clients' cases.
-const onBun = new Promise((resolve) => {
-  const args = [...BUN_TEST, "./tests/servers/postgres_suite.js"];
-  execFile(BUN, args, { cwd: ROOT }, (error, _, report) => resolve({ error, report }));
-});
+function runSuite(clients, [program, ...args]) {
+  // With the test runner's variable, the report would not be text.
+  const env = { ...process.env, POSTGRES_CLIENTS: clients, NODE_TEST_CONTEXT: undefined };
+  return new Promise((resolve) => {
+    const finish = (error, out, err) => resolve({ error, report: out + err });
+    execFile(program, [...args, SUITE], { cwd: ROOT, env }, finish);
+  });
+}
+
+// The cases mostly wait, so these run side by side.
+const suites = {
+  "pg, oldest and newest": runSuite("pg 8.0,pg", ON_NODE),
+  "postgres, oldest and newest": runSuite("postgres 3,postgres", ON_NODE),
+  "Bun.SQL": runSuite("Bun.SQL", ON_BUN),
+};
 
 describe("postgresLock", () => {
-  it("passes the same cases on Bun.SQL", async () => {
-    const { error, report } = await onBun;
-    assertEquals([error, /^ *[1-9]\d* pass$/m.test(report)], [null, true], report);
-  });
+  for (const [clients, suite] of Object.entries(suites)) {
+    it(`passes its cases on ${clients}`, async () => {
+      const { error, report } = await suite;
+      assertEquals([error, /\b[1-9]\d* pass$|pass [1-9]/m.test(report)], [null, true], report);
+    });
+  }
 
   it("refuses what is not one of its clients", () => {
     const mysql = Object.assign(() => {}, { reserve() {}, options: { adapter: "mysql" } });
     const others = [new pg.Client(), new Redis({ lazyConnect: true }), mysql, pg.Pool, "", null];
     for (const other of others) assertThrows(() => postgresLock(other, "a"), TypeError, '"pool"');
+  });
+
+  it("warns once of the one setting with which it cannot follow a session", () => {
+    const warn = mock.method(console, "warn", () => {});
+    try {
+      postgresLock(postgres3(), "a");
+      postgresLock(postgres({ max_pipeline: 0 }), "a");
+      assertEquals(warn.mock.calls.length, 0);
+      for (const name of ["a", "b"]) postgresLock(postgres3({ max_pipeline: 0 }), name);
+      assertEquals(warn.mock.calls.map((call) => call.arguments[0].includes("postgres 4.3")), [
+        true,
+      ]);
+    } finally {
+      warn.mock.restore();
+    }
   });
 
   it("refuses options that cannot work", () => {

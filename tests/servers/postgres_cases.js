@@ -22,12 +22,12 @@ import { LOCK_VECTORS } from "../support/lock_vectors.js";
 import { FENCED_WRITE, POSTGRES_CLIENTS } from "./postgres_clients.js";
 import { startProxy } from "./proxy.js";
 
-const LEASE = 600;
+export const LEASE = 600;
 /** Far more than anything here needs, so that a hang fails. */
-const PATIENCE = { waitTimeout: 8000 };
-const LOCKS = "FROM pg_locks WHERE locktype = 'advisory'";
+export const PATIENCE = { waitTimeout: 8000 };
+export const LOCKS = "FROM pg_locks WHERE locktype = 'advisory'";
 
-async function until(isTrue) {
+export async function until(isTrue) {
   const deadline = performance.now() + PATIENCE.waitTimeout;
   while (!await isTrue()) {
     assert(performance.now() < deadline, `Never true: ${isTrue}`);
@@ -54,6 +54,7 @@ export async function runCase(body, clientName, { server, pooler }) {
   }
 
   const tools = {
+    clientName,
     server,
     pooler,
     admin,

@@ -1,6 +1,8 @@
 // Each client that postgresLock accepts, behind the little that the tests need.
 import pg from "pg";
+import pg8 from "pg8";
 import postgres from "postgres";
+import postgres3 from "postgres3";
 
 const host = "127.0.0.1";
 const ignore = () => {};
@@ -11,19 +13,27 @@ const fromSql = (sql) => ({
   close: () => sql.end({ timeout: 0.1 }),
 });
 
+const COMMON = { host, user: "postgres", database: "postgres", max: 10 };
+
+const onPg = ({ Pool }) => (settings) => {
+  const pool = new Pool({ ...COMMON, ...settings }).on("error", ignore);
+  return {
+    client: pool,
+    query: async (text, values) => (await pool.query(text, values)).rows,
+    close: () => pool.end(),
+  };
+};
+
+const onPostgres = (create) => (settings) =>
+  fromSql(create({ ...COMMON, onnotice: ignore, ...settings }));
+
 export const POSTGRES_CLIENTS = {
-  pg({ port, max = 10, user = "postgres" }) {
-    const pool = new pg.Pool({ host, port, user, database: "postgres", max }).on("error", ignore);
-    return {
-      client: pool,
-      query: async (text, values) => (await pool.query(text, values)).rows,
-      close: () => pool.end(),
-    };
-  },
-  postgres: ({ port, max = 10, user = "postgres" }) =>
-    fromSql(postgres({ host, port, user, database: "postgres", max, onnotice: ignore })),
-  "Bun.SQL": ({ port, max = 10, user = "postgres" }) =>
-    fromSql(new Bun.SQL({ hostname: host, port, username: user, database: "postgres", max })),
+  pg: onPg(pg),
+  "pg 8.0": onPg(pg8),
+  postgres: onPostgres(postgres),
+  "postgres 3": onPostgres(postgres3),
+  "Bun.SQL": ({ port, max = 10, user = "postgres", database = "postgres" }) =>
+    fromSql(new Bun.SQL({ hostname: host, port, username: user, database, max })),
 };
 
 export const FENCED_WRITE = "UPDATE report SET body = $1, token = $2 " +

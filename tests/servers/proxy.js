@@ -5,9 +5,9 @@ import { connect, createServer } from "node:net";
  * A TCP proxy on loopback, in front of the loopback port `target`.
  *
  * Set `intercept` to a function of `(chunk, direction, link)`, where `direction` is "request" or
- * "reply". It returns `false` to drop the chunk, or milliseconds to delay it and all behind it.
- * A link is one connection: `cut()` resets both sides, and `partition()` makes it pass nothing, not
- * even its end.
+ * "reply". It returns `false` to drop the chunk, or milliseconds or a promise to delay it and all
+ * behind it. A link is one connection: `cut()` resets both sides, and `partition()` makes it pass
+ * nothing, not even its end.
  */
 export async function startProxy(target) {
   const links = new Set();
@@ -15,13 +15,14 @@ export async function startProxy(target) {
 
   function relay(from, to, direction, link) {
     let queue = Promise.resolve();
-    const pass = (act, ms) => {
-      const delay = ms && new Promise((resolve) => setTimeout(resolve, ms));
+    const pass = (act, wait) => {
+      const isTimed = typeof wait === "number" && wait > 0;
+      const delay = isTimed ? new Promise((resolve) => setTimeout(resolve, wait)) : wait;
       queue = queue.then(() => delay).then(() => link.isPartitioned || act());
     };
     from.on("data", (chunk) => {
       const verdict = proxy.intercept?.(chunk, direction, link);
-      if (verdict !== false) pass(() => to.write(chunk), typeof verdict === "number" && verdict);
+      if (verdict !== false) pass(() => to.write(chunk), verdict);
     });
     from.on("error", () => {});
     from.on("close", () => pass(() => (to.end(), links.delete(link))));

@@ -64,6 +64,8 @@ export const startRedis = () =>
     prepare: (port) => ["redis-server", "--bind", "127.0.0.1", "--port", port, "--save", ""],
   });
 
+const RUN_POSTGRES = ["postgres", "-D", "data", "-h", "127.0.0.1", "-k", "", "-F", "-p"];
+
 export const startPostgres = () =>
   createProcess({
     user: postgresUser(),
@@ -75,7 +77,21 @@ export const startPostgres = () =>
         ["-D", "data", "-U", "postgres", "-A", "trust", "--no-sync"],
         options,
       );
-      return ["postgres", "-D", "data", "-h", "127.0.0.1", "-p", port, "-k", "", "-F"];
+      return [...RUN_POSTGRES, port];
+    },
+  });
+
+/** A hot standby of the server `primary`. */
+export const startStandby = (primary) =>
+  createProcess({
+    user: postgresUser(),
+    ready: /ready to accept read.only connections/,
+    stopSignal: "SIGQUIT",
+    prepare(port, options) {
+      const source = ["-h", "127.0.0.1", "-p", primary.port, "-U", "postgres"];
+      const copy = ["-D", "data", "--write-recovery-conf", "--checkpoint=fast", "--no-sync"];
+      execFileSync(locate("pg_basebackup"), [...source, ...copy], options);
+      return [...RUN_POSTGRES, port];
     },
   });
 

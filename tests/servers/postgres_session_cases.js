@@ -1,0 +1,158 @@
+// Whose session a hold is on, and what is left of it when it ends badly.
+import { assert, assertEquals, assertRejects } from "@std/assert";
+import { setTimeout as sleep } from "node:timers/promises";
+import { LockLostError, LockUnavailableError } from "onelane";
+import { outcome } from "../support/lock_contract.js";
+import { LEASE, LOCKS, PATIENCE, until } from "./postgres_cases.js";
+import { startStandby } from "./servers.js";
+
+const endSession = ({ admin }) => admin.query(`SELECT pg_terminate_backend(pid, 5000) ${LOCKS}`);
+
+async function inTransaction({ client }, body) {
+  if (client.begin) return client.begin((sql) => body((text) => sql.unsafe(text)));
+  const connection = await client.connect();
+  await connection.query("BEGIN");
+  await body((text) => connection.query(text));
+  await connection.query("COMMIT");
+  connection.release();
+}
+
+/** Begins `size` transactions, and resolves with what commits them. Each runs `step` first and last. */
+async function fillPool(application, size, step) {
+  let begun = 0;
+  let mayCommit = false;
+  const transactions = Array.from(
+    { length: size },
+    () =>
+      inTransaction(application, async (query) => {
+        await step(query);
+        begun++;
+        await until(() => mayCommit);
+        await step(query);
+      }),
+  );
+  await until(() => begun === size);
+  return () => {
+    mayCommit = true;
+    return Promise.all(transactions);
+  };
+}
+
+export const SESSION_CASES = {
+  async "tells of the end of its session while the application has other queries"(tools) {
+    const { lane, query } = tools.connect({ max: 2 });
+    const permit = await lane({ lease: LEASE }).acquire();
+    await endSession(tools);
+    const keepBusy = () => Promise.allSettled([1, 2, 3].map(() => query("SELECT 1")));
+    await until(() => keepBusy().then(() => permit.signal.aborted)).finally(() => permit.release());
+    assert(permit.signal.reason instanceof LockLostError);
+  },
+
+  async "sends nothing to the application's transactions after its session has ended"(tools) {
+    await tools.admin.query("DROP TABLE IF EXISTS entry; CREATE TABLE entry (id int)");
+    const application = tools.connect({ max: 3 });
+    const lane = application.lane();
+    const permit = await lane.acquire();
+    await endSession(tools);
+    await application.query("SELECT 1");
+    const insert = (query) => query("INSERT INTO entry VALUES (1)");
+    // One of the three has the place in the pool that was the hold's.
+    const commit = await fillPool(application, 3, insert);
+    permit.release();
+    await lane.idle();
+    await commit();
+    assertEquals([permit.signal.reason?.name, await tools.count("FROM entry")], [
+      "LockLostError",
+      6,
+    ]);
+  },
+
+  async "counts a connection that closed before the release as a loss"(tools) {
+    const proxy = await tools.proxy();
+    const lane = tools.connect({ port: proxy.port }).lane();
+    const overlap = () => {
+      proxy.cutAll();
+      return tools.connect().lane().run(() => {}, PATIENCE);
+    };
+    await assertRejects(() => lane.run(overlap), LockLostError);
+    assertEquals(await lane.run(() => "ran", PATIENCE), "ran");
+  },
+
+  async "leaves neither the queue nor the pool full of waits that were given up"(tools) {
+    const permit = await tools.connect().lane().acquire();
+    // Only the newer `pg` knows this setting.
+    const { lane, query } = tools.connect({ max: 2, pipeline: true });
+    const waiter = lane({ fair: true });
+    try {
+      for (let i = 0; i < 3; i++) {
+        const controller = new AbortController();
+        const call = outcome(waiter.run(() => {}, { signal: controller.signal }));
+        await tools.queued(1);
+        controller.abort();
+        assertEquals(await call, "AbortError");
+        await tools.queued(0);
+      }
+      await query("SELECT 1");
+    } finally {
+      permit.release();
+    }
+    assertEquals(await waiter.run(() => "ran", PATIENCE), "ran");
+  },
+
+  async "gets the connection that a waiter has just given up"(tools) {
+    const permit = await tools.connect().keyed().acquire("taken");
+    const lanes = tools.connect({ max: 1 }).keyed({ fair: true });
+    const controller = new AbortController();
+    const first = outcome(lanes.run("taken", () => {}, { signal: controller.signal }));
+    await tools.queued(1);
+    const second = outcome(lanes.run("free", () => "ran", PATIENCE));
+    controller.abort();
+    const outcomes = [await first, await second];
+    permit.release();
+    assertEquals(outcomes, ["AbortError", "ran"]);
+  },
+
+  async "gives up on a silent server for all keys together"(tools) {
+    const proxy = await tools.proxy();
+    let endSilence;
+    const silence = new Promise((resolve) => endSilence = resolve);
+    proxy.intercept = () => silence;
+    const application = tools.connect({ port: proxy.port });
+    const lanes = application.keyed({ lease: LEASE });
+    // Nine at a time, these would take seven leases.
+    const call = (_, key) => outcome(lanes.run(key, () => {}, { waitTimeout: 4 * LEASE }));
+    const outcomes = await Promise.all(Array.from({ length: 60 }, call));
+    assertEquals(new Set(outcomes), new Set(["LockUnavailableError"]));
+    // When the server is back, the application gets every connection.
+    endSilence();
+    const commit = await fillPool(application, 10, (query) => query("SELECT 1"));
+    await commit();
+  },
+
+  async "does not take a long wait for the pool's quota for silence"({ connect }) {
+    const { keyed } = connect({ max: 2 });
+    const permit = await keyed().acquire(1);
+    const call = keyed({ lease: LEASE }).run(2, () => "ran", PATIENCE);
+    await sleep(1.2 * LEASE);
+    permit.release();
+    assertEquals(await call, "ran");
+  },
+
+  async "refuses a hot standby"({ connect, server }) {
+    const standby = await startStandby(server);
+    try {
+      for (const fair of [false, true]) {
+        const { lane } = connect({ port: standby.port });
+        const error = await assertRejects(() => lane({ fair }).run(() => {}), LockUnavailableError);
+        assert(error.cause.message.includes("standby"), error.cause.message);
+      }
+    } finally {
+      await standby.remove();
+    }
+  },
+
+  async "has separate locks in each database"({ connect }) {
+    const elsewhere = connect({ database: "template1" }).lane();
+    assert((await connect().lane().run(() => elsewhere.tryRun(() => {}))).ran);
+  },
+};
