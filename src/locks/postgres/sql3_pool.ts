@@ -66,7 +66,19 @@ function toConnection(reserved: Reserved, onclose: (cause: unknown) => void): Co
 
 export const isSql3 = (sql: PostgresSql): boolean => "largeObject" in sql && !("stats" in sql);
 
+/** The client does not tell its version, but an old `reserve` shows that it cannot reject. */
+function hasOldReserve(sql: PostgresSql): boolean {
+  const source = String(sql.reserve);
+  return source.includes(".reserved") && !source.includes("reject");
+}
+
 export function fromSql3(sql: PostgresSql): Pool {
+  if (hasOldReserve(sql)) {
+    warnOnce(
+      "This version of postgres can end the process when a connection closes while a lock waits " +
+        "for one. Move to postgres 3.4.7 or later.",
+    );
+  }
   if ((sql.options as { max_pipeline?: number }).max_pipeline === 0) {
     // The client then never calls `onexecute`.
     warnOnce(
