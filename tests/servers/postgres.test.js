@@ -45,7 +45,7 @@ describe("postgresLock", () => {
     for (const other of others) assertThrows(() => postgresLock(other, "a"), TypeError, '"pool"');
   });
 
-  it("warns once of the one setting with which it cannot follow a session", () => {
+  it("warns once of each setting or version that it cannot make safe", () => {
     const warn = mock.method(console, "warn", () => {});
     try {
       postgresLock(postgres3(), "a");
@@ -55,6 +55,9 @@ describe("postgresLock", () => {
       assertEquals(warn.mock.calls.map((call) => call.arguments[0].includes("postgres 4.3")), [
         true,
       ]);
+      const old = Object.assign(postgres3(), { reserve: (slot) => slot.reserved });
+      postgresLock(old, "a");
+      assertEquals(warn.mock.calls[1].arguments[0].includes("3.4.7"), true);
     } finally {
       warn.mock.restore();
     }
