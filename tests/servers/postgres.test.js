@@ -58,6 +58,8 @@ describe("postgresLock", () => {
       const old = Object.assign(postgres3(), { reserve: (slot) => slot.reserved });
       postgresLock(old, "a");
       assertEquals(warn.mock.calls[1].arguments[0].includes("3.4.7"), true);
+      postgresLock(postgres3({ fetch_types: false }), "a");
+      assertEquals(warn.mock.calls[2].arguments[0].includes("fetch_types"), true);
     } finally {
       warn.mock.restore();
     }

@@ -138,6 +138,39 @@ export const SESSION_CASES = {
     assertEquals(await call, "ran");
   },
 
+  async "lets the client close a connection whose lifetime ended during a hold"(tools) {
+    // Only `postgres` knows the setting.
+    if (!tools.clientName.startsWith("postgres")) return;
+    const { lane } = tools.connect({ max_lifetime: 0.3 });
+    const holder = () => tools.admin.query(`SELECT pid ${LOCKS}`);
+    const [{ pid }] = await lane().run(() => sleep(350).then(holder));
+    await until(async () => await tools.count(`FROM pg_stat_activity WHERE pid = ${pid}`) === 0);
+  },
+
+  async "rejects if the client rewrites the server's answers"({ connect, clientName }) {
+    const wrap = (value) => ({ value });
+    const { lane } = connect({
+      transform: { value: { from: wrap } },
+      types: clientName.startsWith("pg") ? { getTypeParser: () => wrap } : {},
+    });
+    const expected = clientName === "Bun.SQL" ? "ran" : "LockUnavailableError";
+    assertEquals(await outcome(lane().run(() => "ran", PATIENCE)), expected);
+  },
+
+  async "lets the client end just after a wait was given up"(tools) {
+    if (tools.clientName !== "postgres 3") return;
+    const permit = await tools.connect().lane().acquire();
+    const { client, lane } = tools.connect();
+    const controller = new AbortController();
+    const call = outcome(lane({ fair: true }).run(() => {}, { signal: controller.signal }));
+    await tools.queued(1);
+    controller.abort();
+    await call;
+    const ending = client.end().then(() => "ended");
+    const limit = sleep(PATIENCE.waitTimeout, "hung", { ref: false });
+    assertEquals(await Promise.race([ending, limit]).finally(() => permit.release()), "ended");
+  },
+
   async "refuses a hot standby"({ connect, server }) {
     const standby = await startStandby(server);
     try {

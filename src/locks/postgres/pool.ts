@@ -21,7 +21,14 @@ export interface Pool {
 }
 
 /** Takes rows, or an array of rows for each statement. A client may be set to rename columns. */
-export const lastValue = (rows: unknown): unknown => Object.values([rows].flat(2).at(-1) ?? {})[0];
+export function lastValue(rows: unknown): unknown {
+  const [value] = Object.values([rows].flat(2).at(-1) ?? {});
+  // Every answer is a number or empty. A grant that cannot be read would pass for a refusal.
+  if (Number.isNaN(Number(value ?? 0))) {
+    throw new TypeError("The client's transform or type parser hides the server's answers");
+  }
+  return value;
+}
 
 /** Rejects after `ms`, and gives back a connection that comes later. */
 export async function connectWithin(

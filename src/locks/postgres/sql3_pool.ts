@@ -8,11 +8,12 @@ import { deferred } from "../../internal/host/deferred.ts";
 import { warnOnce } from "../../internal/host/warn.ts";
 import { type Connection, lastValue, type Pool } from "./pool.ts";
 import { fromSql, type PostgresReservedSql, type PostgresSql } from "./sql_pool.ts";
+import { HEARTBEAT } from "./statements.ts";
 
 /** The client's object for one place in its pool. */
 interface Slot {
-  /** Another value for each reservation. */
-  reserved: unknown;
+  /** Another object for each reservation. Unless `release` is set, it ends with its transaction. */
+  reserved: { release?: boolean } | null;
   onclose: ((cause: unknown) => void) | null;
   terminate(): void;
 }
@@ -37,25 +38,34 @@ async function letSocketsClose(): Promise<void> {
 function toConnection(reserved: Reserved, onclose: (cause: unknown) => void): Connection {
   let slot: Slot | undefined;
   let reservation: unknown;
+  let isReleased = false;
   const isClosed = (): boolean => slot?.reserved !== reservation;
 
   function onexecute(given: Slot): boolean {
     slot = given;
     reservation = slot.reserved;
-    slot.onclose = onclose;
+    slot.onclose = (cause) => {
+      // A `sql.end()` that waits for this slot hears of nothing else.
+      given.terminate();
+      onclose(cause);
+    };
+    if (isReleased) slot.reserved!.release = false;
     return true;
   }
 
+  async function query(text: string): Promise<unknown> {
+    if (isClosed()) throw new Error("The connection has closed");
+    return lastValue(await reserved.unsafe(text.padEnd(UNBUFFERED_LENGTH), [], { onexecute }));
+  }
+
   return {
-    async query(text) {
-      if (isClosed()) throw new Error("The connection has closed");
-      return lastValue(await reserved.unsafe(text.padEnd(UNBUFFERED_LENGTH), [], { onexecute }));
-    },
+    query,
     isClosed: () => letSocketsClose().then(isClosed),
+    // The handle's own `release` forgets a close that is due, as after `max_lifetime`, and then
+    // `sql.end()` hangs. So the client takes the slot back by itself, after one last answer.
     release() {
-      if (isClosed()) return;
-      if (slot) slot.onclose = null;
-      reserved.release();
+      isReleased = true;
+      query(HEARTBEAT).catch(() => {});
     },
     destroy() {
       // The client takes the slot back by itself, once the socket has closed.
@@ -79,7 +89,14 @@ export function fromSql3(sql: PostgresSql): Pool {
         "for one. Move to postgres 3.4.7 or later.",
     );
   }
-  if ((sql.options as { max_pipeline?: number }).max_pipeline === 0) {
+  const options = sql.options as { fetch_types?: boolean; max_pipeline?: number };
+  if (options.fetch_types === false) {
+    warnOnce(
+      'With "fetch_types: false", postgres 3 loses each connection that it opens for a lock, so ' +
+        "calls fail and the pool runs out. Remove that setting, or move to postgres 4.3.",
+    );
+  }
+  if (options.max_pipeline === 0) {
     // The client then never calls `onexecute`.
     warnOnce(
       'With "max_pipeline: 0", postgres 3 hides the end of a session, so a lock can be lost ' +
