@@ -2,13 +2,13 @@
 import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { coalesce, KeyedLane, Lane, latest, RequestEndedError, singleFlight } from "../../mod.ts";
-import { FakeHost } from "../model/history/fake_host.js";
+import { FakeWorkerd } from "../model/history/fake_workerd.js";
 import { countingController, flush, manual, track, withFakeTime } from "../support/control.js";
 
 /** A test in which `call(n, action)` acts in request `n`, and `stop(n, how)` stops that request. */
 function itInRequests(name, body) {
   const test = withFakeTime(async (time) => {
-    const host = new FakeHost();
+    const host = new FakeWorkerd();
     function call(request, action) {
       let tracked;
       host.enter(request, () => tracked = track(Promise.resolve(action())));

@@ -1,6 +1,6 @@
 // Plays one schedule on a scene, and checks the invariants on the way.
 import { assertEquals } from "@std/assert";
-import { FakeHost } from "./fake_host.js";
+import { FakeWorkerd } from "./fake_workerd.js";
 import { AT_EVERY_STEP, AT_REST, AT_THE_END } from "./invariants.js";
 import { KINDS, sitesOf } from "./layers.js";
 import {
@@ -131,7 +131,7 @@ async function playOn(scene, schedule, time) {
 }
 
 export async function playHistory(setup, schedule, time) {
-  const host = setup.onWorkers ? new FakeHost() : undefined;
+  const host = setup.onWorkers ? new FakeWorkerd() : undefined;
   const uninstall = host?.install();
   try {
     const scene = new Scene(setup, host);

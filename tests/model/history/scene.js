@@ -34,7 +34,7 @@ export class Scene {
   #site;
   #sites;
 
-  /** `host` is a `FakeHost`, or nothing. */
+  /** `host` is a `FakeWorkerd`, or nothing. */
   constructor(setup, host) {
     this.setup = setup;
     this.layers = setup.layers;

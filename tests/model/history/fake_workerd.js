@@ -5,7 +5,7 @@ import { useHost } from "../../../src/internal/host/host.ts";
 const context = new AsyncLocalStorage();
 
 /** A request is `{ stopped }`: nothing while it lives, then "gone" or "silent". */
-export class FakeHost {
+export class FakeWorkerd {
   callsCanVanish = true;
   /** The presences that have not ended. */
   presences = new Set();
