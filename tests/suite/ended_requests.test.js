@@ -131,12 +131,6 @@ describe("a lane whose holder's request", () => {
   });
 
   itInRequests("is gone recovers even if nobody can wait", async ({ host, call, work }) => {
-    const { keepAlive } = host;
-    // The one check-up that a presence gets however soon it ends.
-    host.keepAlive = (options, checkUp) => {
-      queueMicrotask(() => checkUp?.((presence) => presence?.request?.stopped ?? "alive"));
-      return keepAlive.call(host, options, checkUp);
-    };
     for (const knock of [(lane) => lane.tryAcquire(), (lane) => lane.run(work)]) {
       const lane = new Lane({ maxWaiting: 0 });
       call(0, () => lane.run(work));
@@ -182,7 +176,7 @@ describe("singleFlight", () => {
       runs[1].resolve("again");
       await flush();
       assertEquals(joined.map(({ value }) => value), ["again", "again"]);
-      assertEquals([f.size, host.presences.size, time.next()], [0, 0, false]);
+      assertEquals([f.size, host.keptAlive.length, time.next()], [0, 0, false]);
     });
   }
 });
@@ -196,7 +190,7 @@ for (const wrap of [coalesce, latest]) {
       await stop(0, "gone");
       runs[1].resolve("next");
       await flush();
-      assertEquals([next.value, host.presences.size, time.next()], ["next", 0, false]);
+      assertEquals([next.value, host.keptAlive.length, time.next()], ["next", 0, false]);
     });
 
     itInRequests("fails those who wait for a silent run", async ({ call, stop, work, runs }) => {

@@ -1,8 +1,7 @@
 import { assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { coalesce, latest, serial, singleFlight } from "../../mod.ts";
-import { useHost } from "../../src/internal/host/host.ts";
-import { ordinaryHost } from "../../src/internal/host/presence.ts";
+import { FakeWorkerd } from "../model/history/fake_workerd.js";
 import { flush, manual, track } from "../support/control.js";
 
 describe("a waitUntil that aborts the call still sees its promise resolve", () => {
@@ -26,7 +25,7 @@ describe("a waitUntil that aborts the call keeps its work from starting", () => 
   for (const wrap of [serial, singleFlight, coalesce, latest]) {
     for (const callsCanVanish of [false, true]) {
       it(`${wrap.name}${callsCanVanish ? ", where calls can vanish" : ""}`, async () => {
-        const previous = useHost({ ...ordinaryHost, callsCanVanish });
+        const uninstall = callsCanVanish ? new FakeWorkerd().install() : undefined;
         try {
           const controller = new AbortController();
           const { work, runs } = manual();
@@ -37,7 +36,7 @@ describe("a waitUntil that aborts the call keeps its work from starting", () => 
           f();
           assertEquals(runs.length, 1);
         } finally {
-          useHost(previous);
+          uninstall?.();
         }
       });
     }

@@ -1,25 +1,33 @@
-// A host like Cloudflare Workers: code runs in requests, and a request can stop without notice.
+// The globals of Cloudflare Workers, for the library's real host to run on. Code runs in requests,
+// and a request can stop without notice. tests/edge has the same cases on the real runtime.
 import { AsyncLocalStorage } from "node:async_hooks";
 import { useHost } from "../../../src/internal/host/host.ts";
+import { workersHost } from "../../../src/internal/host/workers.ts";
 
 const context = new AsyncLocalStorage();
 
+/** The library's shortest heartbeat, and enough of them to pass its default `stallTimeout`. */
+const BEAT_MS = 100;
+const BEATS_TO_STALL = 53;
+
 /** A request is `{ stopped }`: nothing while it lives, then "gone" or "silent". */
 export class FakeWorkerd {
-  callsCanVanish = true;
-  /** The presences that have not ended. */
-  presences = new Set();
   hasStopped = false;
   hasSilence = false;
   #requests = [];
+  /** Intervals have a clock of their own, so that a check-up fires no timeout. */
+  #intervals = new Set();
+  #nowMs = 0;
+  /** For each pending promise of a request: that request, and how other requests follow it. */
+  #pending = new Map();
 
   get request() {
     return context.getStore();
   }
 
-  /** The living requests that have a presence. */
+  /** The living requests that have a heartbeat. */
   get keptAlive() {
-    return [...this.presences].map(({ request }) => request).filter((request) => !request?.stopped);
+    return [...this.#intervals].map(({ request }) => request).filter(({ stopped }) => !stopped);
   }
 
   /** Runs `action` in the request with this number, or in a new one if that has stopped. */
@@ -28,59 +36,126 @@ export class FakeWorkerd {
     context.run(this.#requests[number], action);
   }
 
+  /** The runtime reports a request that is "gone" to those who follow its promises. */
   stop(number, how) {
     const request = this.#requests[number];
     if (!request || request.stopped) return;
     request.stopped = how;
     this.hasStopped = true;
     if (how === "silent") this.hasSilence = true;
-  }
-
-  checkUp() {
-    const statusOf = (presence) => presence?.request?.stopped ?? "alive";
-    for (const presence of [...this.presences]) {
-      if (!presence.checkUp || presence.request?.stopped || !this.presences.has(presence)) continue;
-      context.run(presence.request, presence.checkUp, statusOf);
+    for (const { owner, followers } of this.#pending.values()) {
+      if (owner.stopped === "gone") followers.splice(0).forEach((report) => report());
     }
   }
 
-  keepAlive(_options, checkUp) {
-    const presence = { request: this.request, checkUp, end: () => this.presences.delete(presence) };
-    this.presences.add(presence);
-    return presence;
+  /** Lets the heartbeats of the living requests beat, for as long as it takes to find silence. */
+  checkUp() {
+    for (let left = this.hasSilence ? BEATS_TO_STALL : 1; left--;) this.#beat();
   }
 
-  /** The abort arrives a microtask late, in the request that made the signal. */
-  createAborter() {
-    const controller = new AbortController();
-    let abort;
-    new Promise((resolve) => abort = resolve).then(([reason]) => controller.abort(reason));
-    return { signal: controller.signal, abort: (reason) => abort([reason]) };
+  #beat() {
+    this.#nowMs += BEAT_MS;
+    for (const interval of [...this.#intervals]) {
+      const { request, callback } = interval;
+      if (!request.stopped && this.#intervals.has(interval)) context.run(request, callback);
+    }
   }
 
-  /** Becomes the host, and drops the timers and continuations of stopped requests. Returns the undo. */
+  /** Becomes the runtime, which drops the timers and continuations of stopped requests. Returns the undo. */
   install() {
-    const previous = useHost(this);
     const { then } = Promise.prototype;
     const { setTimeout } = globalThis;
+    const pending = this.#pending;
     const tie = (callback, request) => {
       if (!request || typeof callback !== "function") return callback;
       return (value) =>
         request.stopped ? new Promise(() => {}) : context.run(request, callback, value);
     };
-    Promise.prototype.then = function (onValue, onError) {
-      const request = context.getStore();
-      // A failure that passes through to a stopped request is not reported either.
-      const rethrow = request && ((error) => {
-        throw error;
-      });
-      return then.call(this, tie(onValue, request), tie(onError ?? rethrow, request));
-    };
-    globalThis.setTimeout = (callback, ms) => setTimeout(tie(callback, this.request), ms);
-    return () => {
-      globalThis.setTimeout = setTimeout;
-      Promise.prototype.then = then;
-      useHost(previous);
-    };
+    const { now } = Date;
+    const previous = useHost(workersHost);
+    const undos = [
+      () => useHost(previous),
+      replace(Date, { now: () => now() + this.#nowMs }),
+      replace(globalThis, {
+        Cloudflare: { compatibilityFlags: { handle_cross_request_promise_resolution: true } },
+        WebSocketPair,
+        setTimeout: (callback, ms) => setTimeout(tie(callback, this.request), ms),
+        setInterval: (callback) => {
+          const interval = { request: this.request, callback };
+          this.#intervals.add(interval);
+          return interval;
+        },
+        clearInterval: (interval) => this.#intervals.delete(interval),
+        queueMicrotask: (callback) => void Promise.resolve().then(callback),
+      }),
+      replace(Promise, {
+        withResolvers() {
+          const parts = {};
+          parts.promise = new Promise((resolve, reject) => {
+            parts.resolve = (value) => (pending.delete(parts.promise), resolve(value));
+            parts.reject = (error) => (pending.delete(parts.promise), reject(error));
+          });
+          const owner = context.getStore();
+          if (owner) pending.set(parts.promise, { owner, followers: [] });
+          return parts;
+        },
+      }),
+      replace(Promise.prototype, {
+        then(onValue, onError) {
+          const request = context.getStore();
+          // A failure that passes through to a stopped request is not reported either.
+          const rethrow = request && ((error) => {
+            throw error;
+          });
+          const promise = seenFrom(request, this, pending.get(this), then);
+          return then.call(promise, tie(onValue, request), tie(onError ?? rethrow, request));
+        },
+      }),
+    ];
+    return () => undos.forEach((undo) => undo());
   }
+}
+
+/** In another request, a pending promise also rejects when its own request is gone. */
+function seenFrom(request, promise, record, then) {
+  if (!request || !record || record.owner === request) return promise;
+  return new Promise((resolve, reject) => {
+    const report = () => reject(new Error("The promise will never complete"));
+    then.call(promise, resolve, reject);
+    if (record.owner.stopped === "gone") report();
+    else record.followers.push(report);
+  });
+}
+
+/** Only the request that made a socket may read it, and there is none outside a request. */
+function WebSocketPair() {
+  const owner = context.getStore();
+  if (!owner) throw new Error("Disallowed operation called within global scope");
+  return [{
+    get readyState() {
+      if (owner !== context.getStore()) throw FOREIGN_IO;
+      return 1;
+    },
+  }];
+}
+
+const FOREIGN_IO = new Error("Cannot perform I/O on behalf of a different request");
+
+/** Returns the undo. */
+function replace(object, members) {
+  const originals = Object.keys(members).map((name) => {
+    const original = Object.getOwnPropertyDescriptor(object, name);
+    Object.defineProperty(object, name, {
+      value: members[name],
+      configurable: true,
+      writable: true,
+    });
+    return [name, original];
+  });
+  return () => {
+    for (const [name, original] of originals) {
+      if (original) Object.defineProperty(object, name, original);
+      else delete object[name];
+    }
+  };
 }
