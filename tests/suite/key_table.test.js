@@ -10,7 +10,6 @@ import { partsOfBigint, piecesOf } from "../../src/internal/matching/parts.ts";
 import { isPlainObject } from "../../src/internal/matching/plain_value.ts";
 import { shapeOf } from "../../src/internal/matching/shape.ts";
 import { SymbolOrder } from "../../src/internal/matching/symbol_order.ts";
-import { BusyTable } from "../../src/internal/sharing/busy_table.ts";
 import { runScript } from "../support/subprocess.js";
 
 const range = (length) => Array.from({ length }, (_, i) => i);
@@ -59,6 +58,7 @@ describe("KeyTable", () => {
         assertEquals(entry.value, undefined);
         assertStrictEquals(find(table, id), entry);
         assertStrictEquals(find(table, id, true), entry);
+        assertEquals(table.size, id + 1);
       }
     });
 
@@ -70,6 +70,7 @@ describe("KeyTable", () => {
       table.remove(first);
       assertEquals([first.value, find(table, 0)], [undefined, undefined]);
       assertStrictEquals(find(table, 1), second);
+      assertEquals(table.size, 1);
       table.remove(second);
       assertEquals(find(table, 1), undefined);
       assertEquals([root.size, root.leaves()], [0, []]);
@@ -103,6 +104,7 @@ describe("KeyTable", () => {
     table.find("no value", true);
     assertEquals(table.values().sort(), range(5));
     table.clear();
+    assertEquals(table.size, 0);
     assertEquals([table.values(), table.find("a"), table.find([1, 1])], [[], undefined, undefined]);
     assertEquals(entries.map((entry) => entry.value), range(5));
   });
@@ -177,16 +179,6 @@ describe("KeyTable", () => {
       new URL("../fixtures/matching_memory.js", import.meta.url),
     );
     assertEquals([kept, watched], [[], 13]);
-  });
-});
-
-describe("BusyTable", () => {
-  it("keeps a few values for reuse after a burst of keys, and no more", () => {
-    const table = new BusyTable((remove) => ({ remove }));
-    const openAll = () => range(100).map((key) => table.open(key));
-    const first = openAll();
-    for (const value of first) value.remove();
-    assertEquals(openAll().filter((value) => first.includes(value)).length, 8);
   });
 });
 

@@ -28,6 +28,8 @@ export interface Entry<V> {
 
 /** An entry can be removed without its key, which may have changed since. */
 export class KeyTable<V> {
+  /** The number of entries, with or without a value. Only the table writes it. */
+  size = 0;
   /** The keys that are a single token, by that token. */
   #singles = new Branch<V>();
   /** The other keys, in one subtree for each origin and length. */
@@ -59,6 +61,7 @@ export class KeyTable<V> {
     const leaf = entry as Leaf<V>;
     this.#releaseSymbols(leaf);
     leaf.remove();
+    this.size--;
   }
 
   /** A copy of the values that are not `undefined`, in no particular order. */
@@ -71,6 +74,7 @@ export class KeyTable<V> {
     for (const leaf of this.#leaves()) this.#releaseSymbols(leaf);
     this.#singles = new Branch();
     this.#lists = new Branch();
+    this.size = 0;
   }
 
   #leaves(): Leaf<V>[] {
@@ -86,6 +90,7 @@ export class KeyTable<V> {
     if (known || !create) return known;
     const leaf = new Leaf<V>();
     this.#singles.add(token, leaf);
+    this.size++;
     return leaf;
   }
 
@@ -130,6 +135,7 @@ export class KeyTable<V> {
     const leaf = new Leaf<V>(tokens.slice(0, length), symbols);
     if (symbols) this.#symbolOrder.hold(symbols);
     branch.add(token, leaf);
+    this.size++;
     return leaf;
   }
 }
