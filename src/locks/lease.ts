@@ -5,7 +5,7 @@ import { deferred } from "../internal/host/deferred.ts";
 import { warnOfUnknownOptions } from "../internal/call/mistakes.ts";
 import { BOOLEAN, readOptions, type Rule } from "../internal/call/options.ts";
 import { startTimer } from "../internal/host/timer.ts";
-import { Caller } from "../internal/call/caller.ts";
+import { abortReason, unwatchSignal, watchSignal } from "../internal/call/signals.ts";
 
 export interface Timing {
   lease: number;
@@ -61,11 +61,24 @@ export function within<T>(ms: number, answer: Promise<T>): Promise<T> {
 /** Keeps contenders from polling in step. */
 export const withJitter = (ms: number): number => ms * (0.5 + Math.random());
 
-/** Rejects if `signal` aborts first. */
-export async function pause(ms: number, signal: AbortSignal): Promise<void> {
-  const caller = new Caller({ signal });
-  const stopTimer = startTimer(ms, () => caller.end(true, undefined));
-  await caller.promise().finally(stopTimer);
+/** Waits for `ms`, or until `wakeUp` settles, and then as it does. Rejects if `signal` aborts first. */
+export async function pause<T>(
+  ms: number,
+  signal?: AbortSignal,
+  wakeUp?: Promise<T>,
+): Promise<T | undefined> {
+  const { promise, resolve, reject } = deferred<T | undefined>();
+  const watcher = { onAbort: (aborted: AbortSignal) => reject(abortReason(aborted)) };
+  if (signal?.aborted) watcher.onAbort(signal);
+  else if (signal) watchSignal(signal, watcher);
+  const stopTimer = startTimer(ms, () => resolve(undefined));
+  wakeUp?.then(resolve, reject);
+  try {
+    return await promise;
+  } finally {
+    stopTimer?.();
+    if (signal) unwatchSignal(signal, watcher);
+  }
 }
 
 /**

@@ -1,8 +1,7 @@
 // What a ROLLBACK proves that went out and failed. A broken connection alone proves nothing: it may
 // have broken after the task's end, or after the server had released the lock.
 
-import { startTimer } from "../../internal/host/timer.ts";
-import { within } from "../lease.ts";
+import { pause, within } from "../lease.ts";
 import { connectWithin, type Pool } from "./pool.ts";
 import { UPTIME } from "./statements.ts";
 
@@ -40,7 +39,7 @@ async function askUptimePastDeadConnections(pool: Pool): Promise<number | undefi
   const lastTryAt = performance.now() + QUESTION_TIMEOUT;
   for (let tries = 0; tries < pool.size && performance.now() < lastTryAt; tries++) {
     // A turn of the event loop lets the pool drop most of them by itself.
-    await new Promise<void>((resolve) => startTimer(1, resolve));
+    await pause(1);
     const uptime = await askUptime(pool).catch(() => undefined);
     if (uptime !== undefined) return uptime;
   }

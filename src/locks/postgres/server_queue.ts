@@ -4,8 +4,9 @@
 // on another connection whether it is still queued, and starts over unless that is confirmed. A
 // `lock_timeout` would need no other connection, but would cost every long wait its place.
 
-import { Caller } from "../../internal/call/caller.ts";
+import { deferred } from "../../internal/host/deferred.ts";
 import { startTimer } from "../../internal/host/timer.ts";
+import { pause } from "../lease.ts";
 import { type Pool, queryOnce } from "./pool.ts";
 import { mayKeepWaiting, waitForLocks, WAITING_SETTINGS } from "./statements.ts";
 import type { Transaction } from "./transaction.ts";
@@ -19,26 +20,24 @@ export async function takeInQueue(
 ): Promise<boolean> {
   const pid = await transaction.begin(WAITING_SETTINGS);
   signal.throwIfAborted();
-  const waiter = new Caller({ signal });
-  const finish = (isTaken: boolean): void => waiter.end(true, isTaken);
+  const turn = deferred<boolean>();
+  let isWaiting = true;
   let stopTimer = startTimer(lease / 3, checkPlace);
 
   async function checkPlace(): Promise<void> {
     const count = await queryOnce(lease / 3, pool, mayKeepWaiting(pid)).catch(() => 0);
-    if (waiter.hasEnded) return;
+    if (!isWaiting) return;
     // If the place is gone, the grant may be on its way, and has until the next check to arrive.
-    stopTimer = startTimer(lease / 3, Number(count) ? checkPlace : () => finish(false));
+    stopTimer = startTimer(lease / 3, Number(count) ? checkPlace : () => turn.resolve(false));
   }
 
-  transaction.send(waitForLocks(ids)).then(
-    () => finish(true),
-    (error) => waiter.end(false, error),
-  );
+  transaction.send(waitForLocks(ids)).then(() => turn.resolve(true), turn.reject);
   try {
-    if (await waiter.promise()) return true;
+    if (await pause(Infinity, signal, turn.promise)) return true;
     transaction.discard();
     return false;
   } finally {
+    isWaiting = false;
     stopTimer?.();
   }
 }

@@ -1,10 +1,10 @@
 // The ways to ask for one key: once, for as long as it takes, or until another run's result comes.
 
 import type { JoinRequest, LockHold, LockRequest, SharedResult } from "../../internal/call/lock.ts";
-import { keepLease, within, withJitter } from "../lease.ts";
+import { deferred } from "../../internal/host/deferred.ts";
+import { keepLease, pause, within, withJitter } from "../lease.ts";
 import { lockName } from "../lock_name.ts";
 import { readResult, writeResult } from "../shared_result.ts";
-import { Alarm } from "./alarm.ts";
 import { RedisClaim, type Wish } from "./claim.ts";
 import type { Driver } from "./clients.ts";
 import type { Inbox } from "./inbox.ts";
@@ -97,11 +97,12 @@ export async function waitForTurn(
   const { signal } = request;
   signal.throwIfAborted();
   const claim = createClaim(settings, request);
-  const alarm = new Alarm();
+  // A wake-up during a look is kept for the pause after it.
+  let wakeUp = deferred<void>();
+  const wake = (): void => wakeUp.resolve();
   let wish: Wish = join ? "join" : "run";
-  inbox.add(claim.id, alarm.ring);
-  signal.addEventListener("abort", alarm.ring);
-  join?.onJoin(alarm.ring);
+  inbox.add(claim.id, wake);
+  join?.onJoin(wake);
   try {
     for (;;) {
       const confirmCallers = join?.beginLook();
@@ -122,14 +123,13 @@ export async function waitForTurn(
       // With "ending", the run is over and its result is on the way, so newer callers are too late.
       if (word === "wait") confirmCallers?.();
       if (fair && !signal.aborted) inbox.open();
-      await alarm.sleep(timeToNextLook(settings, wish));
-      signal.throwIfAborted();
+      await pause(timeToNextLook(settings, wish), signal, wakeUp.promise);
+      wakeUp = deferred();
     }
   } catch (error) {
     claim.discard();
     throw error;
   } finally {
-    signal.removeEventListener("abort", alarm.ring);
     inbox.remove(claim.id);
   }
 }

@@ -1,6 +1,6 @@
 // Running one step of the script, and reading its reply.
 
-import { startTimer } from "../../internal/host/timer.ts";
+import { pause } from "../lease.ts";
 import type { SendRedisCommand } from "./clients.ts";
 import { SCRIPT } from "./script.ts";
 
@@ -69,7 +69,7 @@ export async function resending<T>(
       const awaitsSlot = SLOT_IS_MOVING.test(messageOf(error)) && performance.now() < deadline;
       const delay = awaitsSlot ? MIGRATION_DELAY : delays.shift();
       if (delay === undefined) break;
-      await new Promise<void>((resolve) => startTimer(delay, resolve));
+      await pause(delay);
     }
   } while (isWanted());
   throw firstFailure;
