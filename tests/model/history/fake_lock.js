@@ -4,8 +4,9 @@ const choose = (items, pick) => items[pick % items.length];
 
 export class FakeLock {
   /**
-   * `{ method, keys, signal, askedAt, answeredAt, grantedAt, lostAt, releases, freedAt, confirmedAt }`.
-   * `releases` has `{ at, result }` for each call of `release`, and `freedAt` is when that settled.
+   * `{ depth, owner, method, keys, signal, askedAt, answeredAt, grantedAt, lostAt, releases, freedAt, confirmedAt }`.
+   * Each layer, known by its `depth`, has keys of its own. `owner` is the Workers request that asked.
+   * `releases` has `{ at, owner, result }` for each call of `release`, and `freedAt` is when that settled.
    * `confirmedAt` is when the last look that found no result began.
    */
   requests = [];
@@ -15,16 +16,27 @@ export class FakeLock {
   constructor(scene, traits) {
     this.#scene = scene;
     this.#traits = traits;
-    /** What to pass as `lock`. */
-    this.option = {};
+  }
+
+  /** What to pass as `lock` to the layer at `depth`. */
+  optionAt(depth) {
+    const option = {};
     for (const method of ["acquire", "tryAcquire", "acquireOrJoin"]) {
-      this.option[method] = (given) => this.#ask(method, [given.key], given);
+      option[method] = (given) => this.#ask(depth, method, [given.key], given);
     }
-    if (traits.takesAll) this.option.acquireAll = (...args) => this.#ask("acquireAll", ...args);
+    if (this.#traits.takesAll) {
+      option.acquireAll = (keys, given) => this.#ask(depth, "acquireAll", keys, given);
+    }
+    return option;
+  }
+
+  /** The lease of an owner that has stopped has run out. */
+  get #living() {
+    return this.requests.filter(({ owner }) => !owner?.stopped);
   }
 
   get unanswered() {
-    return this.requests.filter((request) => !request.answeredAt);
+    return this.#living.filter((request) => !request.answeredAt);
   }
 
   get wanted() {
@@ -32,13 +44,13 @@ export class FakeLock {
   }
 
   get held() {
-    return this.requests.filter(({ grantedAt, lostAt, freedAt }) =>
+    return this.#living.filter(({ grantedAt, lostAt, freedAt }) =>
       grantedAt && !lostAt && !freedAt
     );
   }
 
   get releasing() {
-    return this.requests.filter((request) => request.releases.length && !request.freedAt);
+    return this.#living.filter((request) => request.releases.length && !request.freedAt);
   }
 
   get #joining() {
@@ -49,9 +61,19 @@ export class FakeLock {
     return ++this.#scene.moment;
   }
 
-  #ask(method, keys, given) {
+  #ask(depth, method, keys, given) {
     const { signal } = given;
-    const request = { method, keys, given, signal, askedAt: this.#now(), releases: [] };
+    const owner = this.#scene.host?.request;
+    const request = {
+      depth,
+      owner,
+      method,
+      keys,
+      given,
+      signal,
+      askedAt: this.#now(),
+      releases: [],
+    };
     const promise = new Promise((resolve, reject) => Object.assign(request, { resolve, reject }));
     this.requests.push(request);
     if (this.#traits.heedsAbort) {
@@ -71,7 +93,7 @@ export class FakeLock {
   }
 
   #release(request, result) {
-    request.releases.push({ at: this.#now(), result });
+    request.releases.push({ at: this.#now(), owner: this.#scene.host?.request, result });
     if (this.#traits.releasesSlowly) {
       return new Promise((resolve, reject) => request.endRelease = { resolve, reject });
     }
@@ -89,9 +111,17 @@ export class FakeLock {
 
   /** Does nothing while one of its keys is held. */
   grantTo(request) {
-    if (this.held.some(({ keys }) => keys.some((key) => request.keys.includes(key)))) return;
+    const rivals = this.held.filter(({ depth }) => depth === request.depth);
+    if (rivals.some(({ keys }) => keys.some((key) => request.keys.includes(key)))) return;
     request.grantedAt = this.#now();
     this.#answer(request, "resolve", { release: (result) => this.#release(request, result) });
+  }
+
+  /** Ends the releases, and grants what it can: abandoned requests last, so that they hide no hang. */
+  serve() {
+    while (this.releasing.length) this.endRelease({ pick: 0, ok: true });
+    const due = this.#scene.pending.length ? this.wanted : this.unanswered;
+    for (const request of due) this.grantTo(request);
   }
 
   // The actions of a schedule follow.
@@ -111,7 +141,7 @@ export class FakeLock {
     const request = choose(this.held, pick);
     if (!request) return;
     request.lostAt = this.#now();
-    request.given.onLost();
+    this.#scene.within(request.owner, () => request.given.onLost());
   }
 
   endRelease({ pick, ok }) {

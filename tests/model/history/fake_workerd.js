@@ -36,6 +36,11 @@ export class FakeWorkerd {
     context.run(this.#requests[number], action);
   }
 
+  /** Runs `action` as a callback of `request`'s own I/O would run. */
+  within(request, action) {
+    context.run(request, action);
+  }
+
   /** The runtime reports a request that is "gone" to those who follow its promises. */
   stop(number, how) {
     const request = this.#requests[number];

@@ -2,7 +2,7 @@
 import { KINDS } from "./layers.js";
 
 const count = (layers, kind) => layers.filter((layer) => layer.kind === kind).length;
-const isOnly = (layers, kind) => count(layers, kind) === layers.length;
+export const isOnly = (layers, kind) => count(layers, kind) === layers.length;
 const isAlone = (layers, ...kinds) => layers.length === 1 && kinds.includes(layers[0].kind);
 const folds = (layer) => layer.kind === "coalesce" || layer.kind === "latest";
 const meet = (layer, a, b) => !layer.keyed || a.key === b.key;
@@ -13,7 +13,7 @@ const waitLimit = (call, [outer]) => call.options?.waitTimeout ?? outer.waitTime
 const runOf = (call, runs) => runs.find((run) => run.calls.includes(call));
 
 /** The lines that `call` stands in, in the lane of `layer`. */
-function keysOf(layer, call) {
+export function keysOf(layer, call) {
   if (!layer.keyed) return [0];
   return layer.severalKeys ? [call.key, ...call.otherKeys] : [call.key];
 }
@@ -85,6 +85,7 @@ const CAUSES = {
     layers[0].afterFailure,
   RunTimeoutError: (call, { layers }) => layers.some((layer) => layer.runTimeout <= call.heardMs),
   LaneFullError: (_, { layers }) => layers.some((layer) => layer.maxWaiting !== undefined),
+  "a permit": (call) => call.acquires,
   skipped: (call) => call.tries,
   LaneClearedError: (_, { layers }) => count(layers, "serial"),
   NestedCallError: (call, { layers, calls }) =>
@@ -117,7 +118,7 @@ export const AT_REST = {
   "ready() resolves when a new call would start": (scene) =>
     scene.unready.find(() => askDue(scene)?.({})),
 
-  "tryRun does not wait": ({ pending, runs }) =>
+  "a try does not wait": ({ pending, runs }) =>
     pending.find((call) => call.tries && !runOf(call, runs)),
 
   "waitTimeout is heard on time"({ layers, pending, runs, nowMs }) {
@@ -148,7 +149,7 @@ export const AT_REST = {
 
   "work that nobody waits for is aborted"({ pending, open, host }) {
     if (pending.length || host?.hasStopped) return;
-    return open.find((run) => run.signal && !run.signal.aborted);
+    return open.find((run) => run.signal && !run.signal.aborted && !run.permit);
   },
 
   "a request is kept alive while it waits or works"({ host, pending, unready, open }) {
@@ -257,9 +258,12 @@ export const AT_THE_END = {
       run.calls.some((each, index) => index && follows(run.calls[index - 1], each)));
   },
 
-  "a lane starts calls by priority, then in order"({ layers, runs }) {
+  "a lane starts calls by priority, then in order"({ layers, runs, resizes }) {
     if (!isAlone(layers, "serial")) return;
-    const order = [...new Set(runs.map((run) => run.calls[0]))];
+    // Calls that have their slots at one time may get a permit sooner or later than a task starts.
+    const hasOneSlot = layers[0].concurrency === 1 && !resizes.length;
+    const ordered = runs.filter((run) => hasOneSlot || !run.permit);
+    const order = [...new Set(ordered.map((run) => run.calls[0]))];
     return order.find((call, index) =>
       order.slice(index + 1).some((later) =>
         shareKey(layers[0], call, later) && isBefore(later, call) &&
@@ -299,8 +303,24 @@ export const AT_THE_END = {
 
   "an aborted task does not start"({ layers, runs }) {
     if (!isAlone(layers, "serial")) return;
-    return runs.find((run) => run.calls[0].signal?.abortedAt < run.startedAt);
+    return runs.find((run) => !run.permit && run.calls[0].signal?.abortedAt < run.startedAt);
   },
+
+  "a call that is aborted while its slot is taken gets no permit"({ layers, runs, resizes }) {
+    const [layer] = layers;
+    if (layer.concurrency !== 1 || resizes.length) return;
+    return runs.find(({ id, permit, calls: [call] }) =>
+      permit && !call.tries &&
+      runs.slice(0, id).some((other) =>
+        shareKey(layer, call, other.calls[0]) && call.signal?.abortedAt < other.endedAt
+      )
+    );
+  },
+
+  "a permit's signal fires only for a lost lock": ({ runs }) =>
+    runs.find(({ permit }) =>
+      permit?.signal.aborted && permit.signal.reason.name !== "LockLostError"
+    ),
 
   "nobody hears a run that was aborted"({ calls }) {
     return findHeard(calls, (_, run) => run.abortedAt < run.endedAt);
@@ -310,7 +330,7 @@ export const AT_THE_END = {
     if (layers.length > 1 || !layers[0].rejectNested) return;
     return calls.find((call) => {
       const run = call.site?.run;
-      if (!run || call.key !== run.key) return false;
+      if (!run || call.acquires || call.key !== run.key) return false;
       if (call.receiver !== run.receiver || !call.heardAt) return false;
       const mayBeForgotten = controlsAt.some((at) => run.startedAt < at && at < call.returnedAt);
       if (layers[0].kind === "singleFlight" && mayBeForgotten) return false;

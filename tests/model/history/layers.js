@@ -1,5 +1,5 @@
 // The wrappers that a stack is made of. A layer is the plain description of one: its `kind`,
-// whether it is `keyed`, and its options.
+// whether it is `keyed` and `locked`, and its options.
 import { coalesce, latest, serial, singleFlight } from "../../../mod.ts";
 
 /** Makes `idle()` a question. The answer is there a few microtasks later. */
@@ -96,7 +96,7 @@ export function buildStack(layers, work, scene) {
       waitTimeout,
       rejectNested,
       name: nameOf(depth),
-      lock: scene.lock?.option,
+      lock: layer.locked ? scene.lock.optionAt(depth) : undefined,
       monitor: scene.witness?.option,
     };
     const wrapper = KINDS[layer.kind].wrap(fn, layer, common, scene);

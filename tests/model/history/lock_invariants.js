@@ -1,21 +1,30 @@
-// What must hold of one wrapper with a lock. Each invariant returns what breaks it.
+// What must hold of a stack that has locks. Each invariant returns what breaks it.
 import * as always from "./invariants.js";
 import { MONITOR_AT_EVERY_STEP } from "./monitor_invariants.js";
 
 const only = (invariants, ...rules) =>
   Object.fromEntries(rules.map((rule) => [rule, invariants[rule]]));
 
-function keysOf({ layers: [layer] }, call) {
-  if (!layer.keyed) return [undefined];
-  return layer.severalKeys ? [call.key, ...call.otherKeys] : [call.key];
+const keysOf = (layer, call) => layer.keyed ? always.keysOf(layer, call) : [undefined];
+
+const lockedDepths = ({ layers }) => [...layers.keys()].filter((depth) => layers[depth].locked);
+
+/** Above a wrapper that shares, a lock may pass from one caller of a run to another. */
+const ownsItsRuns = ({ layers }, depth) => always.isOnly(layers.slice(depth + 1), "serial");
+
+function isHeldAtStart({ grantedAt, lostAt, releases, signal }, { startedAt, permit }) {
+  if (!(grantedAt < startedAt) || releases[0]?.at < startedAt) return false;
+  // A permit's lock may be lost while the permit is on its way to the caller.
+  return permit ? !signal.aborted : !(lostAt < startedAt);
 }
 
-/** For each key of `run`, the request that held it at the start, or nothing. */
-const holdsOf = (scene, { calls, startedAt }) =>
-  keysOf(scene, calls.at(-1)).map((key) =>
-    scene.lock.requests.find(({ keys, grantedAt, lostAt, releases }) =>
-      keys.includes(key) && grantedAt < startedAt && !(lostAt < startedAt) &&
-      !(releases[0]?.at < startedAt)
+/** For each key that `run` needs, the request that held it at the start, or nothing. */
+const holdsOf = (scene, run) =>
+  lockedDepths(scene).filter((depth) => ownsItsRuns(scene, depth)).flatMap((depth) =>
+    keysOf(scene.layers[depth], run.calls.at(-1)).map((key) =>
+      scene.lock.requests.findLast((request) =>
+        request.depth === depth && request.keys.includes(key) && isHeldAtStart(request, run)
+      )
     )
   );
 
@@ -29,30 +38,54 @@ export const LOCK_AT_EVERY_STEP = {
 
   "a lock is released only after the work's real end": (scene) =>
     scene.runs.find((run) =>
-      holdsOf(scene, run).some(({ releases: [first] }) => first && !(run.endedAt < first.at))
+      holdsOf(scene, run).some(({ releases: [first] }) =>
+        first && !((run.endedAt ?? run.goneAt) < first.at)
+      )
     ),
+
+  "every lock of a stack is held while work runs": (scene) =>
+    !scene.host?.hasStopped &&
+    lockedDepths(scene).some((depth) =>
+      !scene.lock.requests.some((request) =>
+        request.depth === depth && request.grantedAt && !request.releases.length
+      )
+    ) && scene.open[0],
 
   "the monitor lists the work that runs": (scene) =>
     scene.witness && Object.values(MONITOR_AT_EVERY_STEP).some((isBroken) => isBroken(scene)),
 };
 
 export const LOCK_AT_REST = {
-  ...only(always.AT_REST, "an abort is heard at once", "work that nobody waits for is aborted"),
+  ...only(
+    always.AT_REST,
+    "an abort is heard at once",
+    "work that nobody waits for is aborted",
+    "a request is kept alive while it waits or works",
+  ),
 
   "a loss is told to the work": (scene) =>
     scene.open.find((run) => wasLost(scene, run) && run.signal?.aborted === false),
 
-  "no request waits after its callers have left"(scene) {
-    const { wanted } = scene.lock;
-    return wanted.some(({ keys: [key] }) =>
-      wanted.filter(({ keys }) => keys.includes(key)).length >
-        scene.pending.filter((call) => keysOf(scene, call).includes(key)).length
+  "no request waits after its callers have left"({ layers, lock, pending, host, setup }) {
+    if (host?.hasStopped) return;
+    // `singleFlight` keeps work that takes no signal going for later calls, inner waits included.
+    const isKept = ({ depth }) =>
+      !setup.marked && layers.slice(0, depth).some(({ kind }) => kind === "singleFlight");
+    if (!pending.length) return !lock.wanted.every(isKept);
+    const outermost = lock.wanted.filter(({ depth }) => !depth);
+    return outermost.some(({ keys: [key] }) =>
+      outermost.filter(({ keys }) => keys.includes(key)).length >
+        pending.filter((call) => keysOf(layers[0], call).includes(key)).length
     );
   },
 
-  "a call waits only for work, the lock or a retry": ({ layers, pending, open, lock }) =>
-    !open.length && !lock.wanted.length && !lock.releasing.length && !layers[0].retryDelay &&
-    pending[0],
+  "a call waits only for work, a lock or a retry": (scene) =>
+    !scene.lock.wanted.length && !scene.lock.releasing.length &&
+    always.AT_REST["a call waits only for work or a retry"](scene),
+
+  "a request is kept alive while it holds a lock": ({ host, lock }) =>
+    host &&
+    lock.held.find(({ owner, signal }) => !signal.aborted && !host.keptAlive.includes(owner)),
 };
 
 export const LOCK_AT_THE_END = {
@@ -66,10 +99,26 @@ export const LOCK_AT_THE_END = {
     "an aborted task does not start",
     "nobody hears a run that was aborted",
     "no listener is left",
+    "no presence is left",
+    "runs do not overlap",
+    "no key of a lane has more weight than slots",
+    "work runs in the request of its newest call",
+    "a call that is aborted while its slot is taken gets no permit",
+    "a permit's signal fires only for a lost lock",
   ),
 
   "every grant is released exactly once": ({ lock }) =>
-    lock.requests.some(({ grantedAt, releases }) => grantedAt && releases.length !== 1),
+    lock.requests.some(({ grantedAt, releases, owner }) =>
+      releases.length > 1 || (grantedAt && !releases.length && !owner?.stopped)
+    ),
+
+  "a lock is released in the request that took it"(scene) {
+    // Any request may release a permit.
+    const ofPermits = scene.runs.filter((run) => run.permit).flatMap((run) => holdsOf(scene, run));
+    return scene.lock.requests.some((request) =>
+      !ofPermits.includes(request) && request.releases.some(({ owner }) => owner !== request.owner)
+    );
+  },
 
   "a hold serves one run at a time": (scene) =>
     scene.runs.find((run) =>
@@ -80,17 +129,17 @@ export const LOCK_AT_THE_END = {
     ),
 
   "a run is heard only after its release, and not if its lock was lost": (scene) =>
-    scene.calls.find(({ outcome: { run }, heardAt }) =>
+    scene.calls.find(({ outcome: { run } = {}, heardAt }) =>
       run && holdsOf(scene, run).some((hold) => hold.lostAt || hold.freedAt > heardAt)
     ),
 
   "a call that joined after the last confirmed look gets no shared result": ({ calls }) =>
-    calls.find(({ outcome: { sharedBy }, madeAt }) =>
+    calls.find(({ outcome: { sharedBy } = {}, madeAt }) =>
       sharedBy && madeAt > (sharedBy.confirmedAt ?? sharedBy.askedAt)
     ),
 
   "a shared result is for the call's key": ({ calls }) =>
-    calls.find(({ outcome: { sharedBy }, key }) => sharedBy && sharedBy.keys[0] !== key),
+    calls.find(({ outcome: { sharedBy } = {}, key }) => sharedBy && sharedBy.keys[0] !== key),
 
   "only the result of a good run under this hold is passed on": (scene) =>
     scene.lock.requests.some((request) => {
@@ -99,21 +148,21 @@ export const LOCK_AT_THE_END = {
     }),
 
   "an error of the lock has a cause": ({ calls, lock: { requests } }) =>
-    calls.find(({ outcome: { name }, heardAt }) =>
+    calls.find(({ outcome: { name } = {}, heardAt }) =>
       (name === "LockLostError" && !requests.some(({ lostAt }) => lostAt < heardAt)) ||
       (name === "LockUnavailableError" &&
         !requests.some(({ answeredAt, grantedAt }) => !grantedAt && answeredAt < heardAt))
     ),
 
   "every other outcome has a cause"(scene) {
-    const calls = scene.calls.filter(({ outcome: { name, sharedBy } }) =>
+    const calls = scene.calls.filter(({ outcome: { name, sharedBy } = {} }) =>
       !sharedBy && name !== "LockLostError" && name !== "LockUnavailableError"
     );
     return always.AT_THE_END["every outcome has a cause"]({ ...scene, calls });
   },
 
-  "the monitor tells of each reply once, and keeps nothing": ({ witness }) =>
-    witness && (witness.monitor.busy ||
+  "the monitor tells of each reply once, and keeps nothing": ({ witness, host }) =>
+    witness && !host?.hasStopped && (witness.monitor.busy ||
       witness.traces.some(({ isStandIn, types, start, end }) =>
         Boolean(start) !== Boolean(end) ||
         (!isStandIn && types.match(/answer|leave|skip/g)?.length !== 1)

@@ -10,7 +10,7 @@ function attemptsByTrace(scene) {
   if (scene.layers.at(-1).attempts && scene.layers.length > 1) return [];
   return innermostStarts(scene).map((trace, index) => [
     trace,
-    scene.layers.at(-1).attempts
+    scene.layers.length === 1 && scene.layers[0].kind === "serial"
       ? scene.runs.filter((run) => run.calls[0] === trace.owner)
       : [scene.runs[index]],
   ]);

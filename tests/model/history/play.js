@@ -3,6 +3,7 @@ import { assertEquals } from "@std/assert";
 import { FakeWorkerd } from "./fake_workerd.js";
 import { AT_EVERY_STEP, AT_REST, AT_THE_END } from "./invariants.js";
 import { KINDS, sitesOf } from "./layers.js";
+import { LOCK_AT_EVERY_STEP, LOCK_AT_REST, LOCK_AT_THE_END } from "./lock_invariants.js";
 import {
   MONITOR_AT_EVERY_STEP,
   MONITOR_AT_REST,
@@ -13,13 +14,16 @@ import { Scene } from "./scene.js";
 /** More microtasks than one layer needs to pass an event on. */
 const QUIET_MICROTASKS = 12;
 
+/** The same for a layer that may have to release several keys first. */
+const QUIET_MICROTASKS_WITH_LOCK = 30;
+
 /** More rounds than the longest schedule needs to end all its work. */
-export const DRAIN_ROUNDS = 500;
+const DRAIN_ROUNDS = 500;
 
 const describe = ({ run, signal, thrownAt, name }) =>
   run ? `run ${run.id}` : signal ? `abort ${signal.name}` : name ?? `a throw in ${thrownAt}`;
 
-export function fail(rule, scene, culprit) {
+function fail(rule, scene, culprit) {
   const mark = (item) => item === culprit ? "  <--" : "";
   const calls = scene.calls.map((call) =>
     `call ${call.id} from ${call.site?.name ?? "outside"}: ${call.madeAt}..${call.heardAt ?? ""}` +
@@ -32,12 +36,12 @@ export function fail(rule, scene, culprit) {
   throw new Error([`Broken: ${rule}`, ...calls, ...runs].join("\n"));
 }
 
-const EVERY_STEP = [AT_EVERY_STEP, MONITOR_AT_EVERY_STEP];
-const REST = [AT_REST, MONITOR_AT_REST];
-const THE_END = [AT_THE_END, MONITOR_AT_THE_END];
+const EVERY_STEP = [AT_EVERY_STEP, MONITOR_AT_EVERY_STEP, LOCK_AT_EVERY_STEP];
+const REST = [AT_REST, MONITOR_AT_REST, LOCK_AT_REST];
+const THE_END = [AT_THE_END, MONITOR_AT_THE_END, LOCK_AT_THE_END];
 
-function check([always, ofMonitor], scene) {
-  const invariants = scene.witness ? { ...always, ...ofMonitor } : always;
+function check([plain, ofMonitor, withLock], scene) {
+  const invariants = scene.lock ? withLock : { ...plain, ...scene.witness && ofMonitor };
   for (const rule in invariants) {
     const culprit = invariants[rule](scene);
     if (culprit) fail(typeof culprit === "string" ? culprit : rule, scene, culprit);
@@ -46,11 +50,13 @@ function check([always, ofMonitor], scene) {
 
 /** Lets microtasks run until nothing happens any more. */
 async function rest(scene) {
+  const perLayer = scene.lock ? QUIET_MICROTASKS_WITH_LOCK : QUIET_MICROTASKS;
   let moment;
   do {
     moment = scene.moment;
-    for (let left = QUIET_MICROTASKS * scene.layers.length; left--;) await undefined;
+    for (let left = perLayer * scene.layers.length; left--;) await undefined;
   } while (moment !== scene.moment);
+  check(EVERY_STEP, scene);
   check(REST, scene);
 }
 
@@ -87,9 +93,11 @@ async function drain(scene, time, isDone) {
     scene.host?.checkUp();
     if (scene.isPaused) scene.pause({ paused: false });
     for (const run of scene.open) scene.finish(run, true);
+    scene.lock?.serve();
     await rest(scene);
-    if (scene.open.length) continue;
-    if (!scene.pending.length && !scene.unready.length && await isDone(scene)) return;
+    if (scene.open.length || scene.lock?.releasing.length) continue;
+    const waiting = [...scene.pending, ...scene.unready, ...scene.lock?.unanswered ?? []];
+    if (!waiting.length && await isDone(scene)) return;
     if (waitsForRetries) BETWEEN_TASKS.tick(scene, time);
   }
   fail("every call is answered, and then nothing is held", scene, scene.pending[0]);
@@ -114,6 +122,7 @@ async function playOn(scene, schedule, time) {
       await rest(scene);
       BETWEEN_TASKS[step.type](scene, time, step);
     } else if (step.type === "checkUp") scene.host.checkUp();
+    else if (scene.lock?.[step.type]) scene.lock[step.type](step);
     else scene[step.type](step);
     check(EVERY_STEP, scene);
     if (step.rests) await rest(scene);

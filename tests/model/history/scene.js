@@ -6,14 +6,19 @@ import { buildStack, KINDS, nameOf, sitesOf } from "./layers.js";
 
 const RECEIVERS = [undefined, { name: "a" }, { name: "b" }];
 
+const SKIPPED = { name: "skipped" };
+
 /** A throw here would not reach the library, but the runtime. */
 const MUST_NOT_THROW = ["caller", "abort listener"];
 
 /** Fields that end in `At` are moments: they order all events. Those in `Ms` are fake time. */
 export class Scene {
-  /** `{ id, key, otherKeys, tries, receiver, options, signal, request, site, parent, madeAt, returnedAt, heardAt, ok, outcome }` */
+  /** `{ id, key, otherKeys, tries, acquires, receiver, options, signal, request, site, parent, madeAt, returnedAt, heardAt, ok, outcome }` */
   calls = [];
-  /** `{ id, calls, key, receiver, signal, request, startedAt, endedAt, ok, abortedAt }` */
+  /**
+   * `{ id, calls, key, receiver, signal, request, permit, startedAt, endedAt, ok, abortedAt }`.
+   * Holding a `permit` is a run too. It starts when the caller has the permit in hand.
+   */
   runs = [];
   /** `{ name, signal, listeners, abortedAt }`. An abort's reason is `{ signal }`. */
   signals = [];
@@ -33,6 +38,7 @@ export class Scene {
   #calling;
   #site;
   #sites;
+  #spentPermit;
 
   /** `host` is a `FakeWorkerd`, or nothing. */
   constructor(setup, host) {
@@ -120,7 +126,13 @@ export class Scene {
     this.#site = outer;
   }
 
-  #start(receiver, { calls }, signal) {
+  /** Runs `action` in this Workers request, if there is one. */
+  within(request, action) {
+    if (request) this.host.within(request, action);
+    else action();
+  }
+
+  #addRun(receiver, calls, signal) {
     const run = {
       id: this.runs.length,
       calls,
@@ -132,12 +144,17 @@ export class Scene {
       startedMs: this.nowMs,
     };
     this.runs.push(run);
-    const promise = new Promise((resolve, reject) => Object.assign(run, { resolve, reject }));
     signal?.addEventListener("abort", () => {
       run.abortedAt = ++this.moment;
       this.visit("abort listener");
       if (this.setup.obedient) this.finish(run, false);
     });
+    return run;
+  }
+
+  #start(receiver, { calls }, signal) {
+    const run = this.#addRun(receiver, calls, signal);
+    const promise = new Promise((resolve, reject) => Object.assign(run, { resolve, reject }));
     try {
       this.visit("work", run);
     } catch (error) {
@@ -156,8 +173,17 @@ export class Scene {
   finish(run, ok) {
     if (run.endedAt) return;
     run.endedAt = ++this.moment;
-    run.ok = ok;
-    (ok ? run.resolve : run.reject)({ run });
+    run.ok = ok || Boolean(run.permit);
+    if (run.permit) this.within(this.host?.request ?? run.request, () => this.#release(run));
+    else (ok ? run.resolve : run.reject)({ run });
+  }
+
+  /** Releases the permit before this one again, which must do nothing. */
+  #release({ permit }) {
+    const spent = this.#spentPermit;
+    this.#spentPermit = permit;
+    permit.release();
+    spent?.release();
   }
 
   // The actions of a schedule follow.
@@ -167,12 +193,16 @@ export class Scene {
       return this.host.enter(action.request, () => this.call(action));
     }
     const { key, otherKeys = [], instant, options } = action;
-    const tries = action.tries && this.layers.length === 1 && this.layers[0].kind === "serial";
+    const isLane = this.layers.length === 1 && this.layers[0].kind === "serial";
+    const acquires = isLane && action.acquires;
+    // Only a lane without keys or a lock has `tryAcquire`.
+    const tries = isLane && action.tries && !(acquires && (this.layers[0].keyed || this.lock));
     const call = {
       id: this.calls.length,
       key,
       otherKeys: tries ? [] : otherKeys,
       tries,
+      acquires,
       instant,
       options,
       receiver: RECEIVERS[action.receiver],
@@ -189,14 +219,20 @@ export class Scene {
       this.visit("caller");
     };
     this.#calling = call;
-    const promise = tries ? this.#tryRun(call) : this.#callStack(call);
+    const promise = this.#send(call);
     this.#calling = call.parent;
     call.returnedAt = ++this.moment;
-    const unwrap = ({ ran, value }) => ran ? value : { name: "skipped" };
-    promise.then(
-      (result) => hear(true, tries ? unwrap(result) : result),
-      (error) => hear(false, error),
-    );
+    const read = (result) => {
+      if (acquires && !tries) return this.#hold(call, result);
+      if (acquires || !tries) return result;
+      return result.ran ? result.value : SKIPPED;
+    };
+    promise.then((result) => hear(true, read(result)), (error) => hear(false, error));
+  }
+
+  #send(call) {
+    if (call.acquires) return call.tries ? this.#tryAcquire(call) : this.#acquire(call);
+    return call.tries ? this.#tryRun(call) : this.#callStack(call);
   }
 
   #callStack(call) {
@@ -209,9 +245,34 @@ export class Scene {
     const argument = this.argument([call]);
     const start = (signal) => this.#start(call.receiver, argument, signal);
     const task = this.setup.marked ? withSignal(start) : () => start();
-    const [{ keyed, primitiveKey }] = this.layers;
-    const key = keyed ? [primitiveKey ? call.key : argument] : [];
+    const key = this.layers[0].keyed ? [this.#laneKey(call.key)] : [];
     return this.wrappers[0].lane.tryRun(...key, task, call.options && this.#optionsOf(call));
+  }
+
+  #acquire(call) {
+    const [{ lane }] = this.wrappers;
+    const [{ keyed, severalKeys }] = this.layers;
+    const options = call.options && this.#optionsOf(call);
+    if (!keyed) return lane.acquire(options);
+    if (!severalKeys) return lane.acquire(this.#laneKey(call.key), options);
+    return lane.acquireAll([...call.otherKeys, call.key].map((key) => this.#laneKey(key)), options);
+  }
+
+  #tryAcquire(call) {
+    const { priority, weight } = call.options ?? {};
+    const permit = this.lane.tryAcquire({ priority, weight });
+    return Promise.resolve(permit ? this.#hold(call, permit) : SKIPPED);
+  }
+
+  #hold(call, permit) {
+    const run = this.#addRun(call.receiver, [call], permit.signal);
+    run.permit = permit;
+    if (call.instant) this.finish(run, true);
+    return { name: "a permit" };
+  }
+
+  #laneKey(key) {
+    return this.layers[0].primitiveKey ? key : this.argument([{ key }]);
   }
 
   #optionsOf({ options, signal }) {

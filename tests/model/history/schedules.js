@@ -5,7 +5,6 @@
 import fc from "fast-check";
 import { maybe } from "../arbitraries.js";
 import { playHistory, playWithAndWithoutMonitor } from "./play.js";
-import { playLocked } from "./play_locked.js";
 
 const rarely = (value) => maybe(undefined, undefined, undefined, value);
 
@@ -62,10 +61,11 @@ const ACTIONS = {
   call: [10, {
     key: fc.constantFrom(0, 0, 0, 1),
     otherKeys: fc.constantFrom([], [], [0], [1], [2], [2, 1]),
-    // Whether it uses `tryRun`, where the stack is a single lane.
+    // Where the stack is a single lane: whether it refuses to wait, and whether it wants a permit.
     tries: rarely(true),
+    acquires: maybe(undefined, true),
     receiver: fc.constantFrom(0, 0, 0, 0, 1, 2),
-    // Whether the work returns synchronously.
+    // Whether the work returns, or the permit is released, synchronously.
     instant: rarely(true),
     request,
     options: fc.option(
@@ -122,9 +122,15 @@ const ON_WORKERS = {
   checkUp: [3],
 };
 
-/** One wrapper, with only those options that go with a lock, and the traits of its `FakeLock`. */
-function lockedSetups(kinds, own) {
-  const allowed = { primitiveKey: true, concurrency: 1, overlap: false, afterFailure: undefined };
+/** Gives `layer` a lock, and takes away the options that do not go with one. */
+function withLock(layer) {
+  // Without `key`, `singleFlight` would take its argument, which is an object.
+  const keyed = layer.keyed || layer.kind === "singleFlight";
+  return { ...layer, locked: true, keyed, primitiveKey: true, concurrency: 1, overlap: false };
+}
+
+/** A stack with a lock on one layer or more, and the traits of its `FakeLock`. */
+function lockedSetups(depth, options) {
   const lock = fc.record({
     grantsAtOnce: rarely(true),
     heedsAbort: fc.boolean(),
@@ -132,11 +138,13 @@ function lockedSetups(kinds, own) {
     takesAll: fc.boolean(),
     looksOnJoin: fc.boolean(),
   });
-  return fc.tuple(setups([1, 1], { kinds }), lock).map(([setup, lock]) => {
-    const [layer] = setup.layers;
-    // Without `key`, `singleFlight` would take its argument, which is an object.
-    const keyed = layer.keyed || layer.kind === "singleFlight";
-    return { ...setup, lock, layers: [{ ...layer, ...allowed, keyed, ...own }] };
+  const stacks = setups(depth, { locked: rarely(true), afterFailure: fc.constant(), ...options });
+  return fc.tuple(stacks, lock, fc.nat(5)).map(([setup, lock, pick]) => {
+    const picked = setup.layers[pick % setup.layers.length];
+    const layers = setup.layers.map((layer) =>
+      layer.locked || layer === picked ? withLock(layer) : layer
+    );
+    return { ...setup, lock, layers };
   });
 }
 
@@ -156,30 +164,36 @@ const ON_SHARING_LOCK = {
   share: [4, onRequest],
 };
 
-/** The last three come last because `AsyncLocalStorage` slows all later promises in Node 20. */
+/** Those from "rejectNested" on come last because `AsyncLocalStorage` slows all later promises in Node 20. */
 export const HISTORIES = {
   "one wrapper, at every microtask": [setups([1, 1]), schedules(), playHistory],
   "stacks of two": [setups([2, 2]), schedules(), playHistory],
   "stacks of three": [setups([3, 3]), schedules(), playHistory],
   "one lane under control": [setups([1, 1], LANES), schedules(ON_LANES), playHistory],
   "stacks under control": [setups([2, 3]), schedules(ON_LANES), playHistory],
-  "serial with a lock": [lockedSetups(["serial"]), schedules({}, ON_LOCK), playLocked],
+  "serial with a lock": [lockedSetups([1, 1], LANES), schedules({}, ON_LOCK), playHistory],
   "sharing with a lock": [
-    lockedSetups(["singleFlight", "coalesce", "latest"]),
+    lockedSetups([1, 1], { kinds: ["singleFlight", "coalesce", "latest"] }),
     schedules({}, ON_LOCK),
-    playLocked,
+    playHistory,
   ],
   "shareAs": [
-    lockedSetups(["singleFlight"], { shareAs: JSON }),
+    lockedSetups([1, 1], { kinds: ["singleFlight"], shareAs: fc.constant(JSON) }),
     schedules({}, ON_SHARING_LOCK),
-    playLocked,
+    playHistory,
   ],
+  "stacks with locks": [lockedSetups([2, 3]), schedules({}, ON_LOCK), playHistory],
   "rejectNested": [setups([1, 2], { rejectNested: maybe(true, true) }), schedules(), playHistory],
   "with and without a monitor": [setups([1, 3]), schedules(ON_LANES), playWithAndWithoutMonitor],
   "on Workers": [setups([1, 3], { onWorkers: true }), schedules({}, ON_WORKERS), playHistory],
   "lanes on Workers": [
     setups([1, 2], { ...LANES, onWorkers: true }),
     schedules(ON_LANES, ON_WORKERS),
+    playHistory,
+  ],
+  "locks on Workers": [
+    lockedSetups([1, 2], { kinds: ["serial", ...Object.keys(OWN_OPTIONS)], onWorkers: true }),
+    schedules({}, { ...ON_LOCK, ...ON_WORKERS }),
     playHistory,
   ],
 };
