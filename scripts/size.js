@@ -22,7 +22,19 @@ const OWN_FILES = {
 const BUILT_ON = { serial: ["Lane", "KeyedLane"], serialObject: ["Lane"] };
 
 /** The most bytes that an import may cost. */
-const LIMITS = { singleFlight: 10_500, Lane: 10_000, everything: 21_500 };
+const LIMITS = {
+  singleFlight: 10_500,
+  coalesce: 10_500,
+  latest: 10_500,
+  Lane: 10_000,
+  KeyedLane: 13_000,
+  serial: 14_500,
+  serialObject: 11_500,
+  series: 3_500,
+  StructuralMap: 3_500,
+  Monitor: 3_000,
+  everything: 21_500,
+};
 
 function bundle(name) {
   const { outputFiles, metafile } = buildSync({
@@ -51,13 +63,17 @@ function fail(message) {
 }
 
 const EXPORTS = Object.keys(OWN_FILES);
-for (const name of [...EXPORTS, "everything"]) {
+for (const name of new Set([...EXPORTS, ...Object.keys(LIMITS), "everything"])) {
   const { bytes, files } = bundle(name);
   console.log(`${name}: ${bytes} bytes`);
-  if (bytes > LIMITS[name]) fail(`${name} is past its limit of ${LIMITS[name]} bytes`);
-  const expected = name === "everything" ? EXPORTS : [name, ...BUILT_ON[name] ?? []];
-  for (const other of EXPORTS) {
-    const isIn = OWN_FILES[other].some((file) => files.includes(file));
-    if (isIn !== expected.includes(other)) fail(`${name} ${isIn ? "drags in" : "lacks"} ${other}`);
+  if (LIMITS[name] === undefined) fail(`${name} has no limit`);
+  else if (bytes > LIMITS[name]) fail(`${name} is past its limit of ${LIMITS[name]} bytes`);
+  const needed = name === "everything" ? EXPORTS : [name, ...BUILT_ON[name] ?? []];
+  for (const [owner, ownFiles] of Object.entries(OWN_FILES)) {
+    for (const file of ownFiles) {
+      const isIn = files.includes(file);
+      if (isIn === needed.includes(owner)) continue;
+      fail(`${name} ${isIn ? "drags in" : "lacks"} ${file}, which OWN_FILES lists for ${owner}`);
+    }
   }
 }
