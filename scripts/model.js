@@ -5,6 +5,9 @@ import { flush } from "../tests/support/control.js";
 
 const BATCH = 1000;
 const [total = 1_000_000, seed = Date.now() % 2 ** 30] = Deno.args.map(Number);
+if (!(Number.isInteger(total) && total > 0 && Number.isInteger(seed))) {
+  throw new Error(`Expected [count] [seed], got ${Deno.args.join(" ")}`);
+}
 const time = new FakeTime();
 
 let done = 0;

@@ -1,4 +1,6 @@
-// Makes many calls with distinct keys, aborts, timeouts and failures, and fails if the heap grows.
+// Makes many calls with distinct keys, aborts, timeouts and failures, and fails if the heap grows or
+// a call is left over.
+import assert from "node:assert/strict";
 import process from "node:process";
 import {
   coalesce,
@@ -14,6 +16,7 @@ import {
 const TOTAL = Number(process.argv[2] ?? 10_000_000);
 const ROUND = 1000;
 const ALLOWED_GROWTH = 2 ** 20;
+assert(TOTAL >= 20 * ROUND, `Expected at least ${20 * ROUND} calls, got ${process.argv[2]}`);
 
 const never = new Promise(() => {});
 const work = ({ id, stuck }) => stuck ? never : id % 7 ? Promise.resolve(id) : Promise.reject(id);
@@ -43,6 +46,7 @@ const wrappers = [
   latest(withSignal((signal, given) => given.stuck ? untilAborted(signal) : work(given)), {
     key,
     overlap: true,
+    name: "overlap",
     monitor,
   }),
 ];
@@ -53,6 +57,10 @@ const keyedLane = new KeyedLane({ monitor });
 lane.run(() => never);
 keyedLane.run("stuck", () => never);
 const lasting = new AbortController().signal;
+
+const listed = () => monitor.calls().map(({ name, state }) => `${name} ${state}`).sort();
+// With overlap, the first run gets replaced. Its caller never leaves, and waits for the newest run.
+const stuckCalls = [...listed(), "overlap waiting"].sort();
 
 const heaps = [];
 const outcomes = { fulfilled: 0, rejected: 0 };
@@ -90,4 +98,7 @@ console.log(
   `${outcomes.fulfilled} fulfilled, ${outcomes.rejected} rejected; the heap grew by ${growth} bytes`,
 );
 console.log(`${events} events; ${monitor.calls().length} calls are still listed`);
-if (!(growth < ALLOWED_GROWTH && events > 0)) process.exitCode = 1;
+assert(growth < ALLOWED_GROWTH, `The heap may grow by less than ${ALLOWED_GROWTH} bytes`);
+assert(events > 0, "The monitor reported nothing");
+assert(outcomes.fulfilled > 0 && outcomes.rejected > 0, "All calls ended in the same way");
+assert.deepEqual(listed(), stuckCalls, "Only the stuck calls may be left");
