@@ -1,9 +1,15 @@
-// Runs the named groups of tests on the npm route.
+// Runs tests on the npm route.
+//
+//   node scripts/test.js <group>...
+//   node scripts/test.js --file <file> [deno | node | node24 | bun]...
 import { readdirSync } from "node:fs";
 import { availableParallelism } from "node:os";
+import { relative, resolve } from "node:path";
 import process from "node:process";
 import { DENO_TEST, SERVER_DOCS } from "./deno_test.js";
 import { BUN, DENO, NODE, NODE_24, output, ROOT, run } from "./runtimes.js";
+
+const SUITE = "tests/suite";
 
 /** Node would leave one core idle. Only for tests in which no real time passes. */
 const ON_ALL_CORES = `--test-concurrency=${availableParallelism()}`;
@@ -14,8 +20,13 @@ const filesIn = (folder) =>
   );
 const build = () => run(NODE, ["scripts/build.js"]);
 
-function nodeTest(node, folder, ...flags) {
+function testsIn(folder) {
   const files = filesIn(folder).filter((name) => name.includes(".test."));
+  if (files.length === 0) throw new Error(`No test file in ${folder}`);
+  return files;
+}
+
+function nodeTest(node, files, ...flags) {
   console.log(`Node ${output(node, ["--version"])}`);
   run(node, [
     "--import=./tests/bindings/node_register.js",
@@ -26,26 +37,35 @@ function nodeTest(node, folder, ...flags) {
   ]);
 }
 
-function testBuild(folder) {
+/** For tests of the built package, which are all those outside the suite. */
+function testBuild(files) {
   build();
-  nodeTest(NODE, folder);
+  nodeTest(NODE, files);
 }
 
-const GROUPS = {
-  deno: () => run(DENO, [...DENO_TEST, "--parallel", "tests/suite"]),
-  node: () => nodeTest(NODE, "tests/suite", ON_ALL_CORES),
-  node24: () => nodeTest(NODE_24, "tests/suite", ON_ALL_CORES),
-  bun: () =>
+/** Each runs files of the suite. */
+const RUNTIMES = {
+  deno: (files) => run(DENO, [...DENO_TEST, "--parallel", ...files]),
+  node: (files) => nodeTest(NODE, files, ON_ALL_CORES),
+  node24: (files) => nodeTest(NODE_24, files, ON_ALL_CORES),
+  bun: (files) =>
     run(BUN, [
       "test",
       "--timeout=60000",
       "--preload=./tests/bindings/bun_preload.js",
-      "./tests/suite",
+      ...files.map((file) => `./${file}`),
     ]),
-  edge: () => testBuild("tests/edge"),
-  browser: () => testBuild("tests/browser"),
-  servers: () => testBuild("tests/servers"),
-  frameworks: () => testBuild("tests/frameworks"),
+};
+
+const GROUPS = {
+  deno: () => RUNTIMES.deno(testsIn(SUITE)),
+  node: () => RUNTIMES.node(testsIn(SUITE)),
+  node24: () => RUNTIMES.node24(testsIn(SUITE)),
+  bun: () => RUNTIMES.bun(testsIn(SUITE)),
+  edge: () => testBuild(testsIn("tests/edge")),
+  browser: () => testBuild(testsIn("tests/browser")),
+  servers: () => testBuild(testsIn("tests/servers")),
+  frameworks: () => testBuild(testsIn("tests/frameworks")),
   docs() {
     build();
     run(NODE, ["scripts/doc_examples.js"]);
@@ -58,7 +78,26 @@ const GROUPS = {
   },
 };
 
-for (const name of process.argv.slice(2)) {
-  console.log(`\n# ${name}`);
-  GROUPS[name]();
+/** Checks all the names before it runs the first. */
+function runEach(names, choices, ...args) {
+  if (names.length === 0 || !names.every((name) => Object.hasOwn(choices, name))) {
+    throw new Error(
+      `Expected some of ${Object.keys(choices).join(", ")}, got "${names.join(" ")}"`,
+    );
+  }
+  for (const name of names) {
+    console.log(`\n# ${name}`);
+    choices[name](...args);
+  }
 }
+
+function testFile(path = "", ...runtimes) {
+  const file = relative(ROOT, resolve(path)).replaceAll("\\", "/");
+  if (!testsIn("tests").includes(file)) throw new Error(`Expected a test file, got "${path}"`);
+  const choices = file.startsWith(`${SUITE}/`) ? RUNTIMES : { node: testBuild };
+  runEach(runtimes.length > 0 ? runtimes : ["node"], choices, [file]);
+}
+
+const args = process.argv.slice(2);
+if (args[0] === "--file") testFile(...args.slice(1));
+else runEach(args, GROUPS);
