@@ -12,10 +12,14 @@ const lockedDepths = ({ layers }) => [...layers.keys()].filter((depth) => layers
 /** Above a wrapper that shares, a lock may pass from one caller of a run to another. */
 const ownsItsRuns = ({ layers }, depth) => always.isOnly(layers.slice(depth + 1), "serial");
 
-function isHeldAtStart({ grantedAt, lostAt, releases, signal }, { startedAt, permit }) {
+function isHeldAtStart({ layers, host }, request, { startedAt, restedAt, permit }) {
+  const { depth, grantedAt, lostAt, releases, signal } = request;
   if (!(grantedAt < startedAt) || releases[0]?.at < startedAt) return false;
   // A permit's lock may be lost while the permit is on its way to the caller.
-  return permit ? !signal.aborted : !(lostAt < startedAt);
+  if (permit) return !signal.aborted;
+  // On Workers, a loss takes microtasks to reach the layers below.
+  const isToldLater = host && depth < layers.length - 1;
+  return !(lostAt < (isToldLater ? restedAt + 1 : startedAt));
 }
 
 /** For each key that `run` needs, the request that held it at the start, or nothing. */
@@ -23,7 +27,7 @@ const holdsOf = (scene, run) =>
   lockedDepths(scene).filter((depth) => ownsItsRuns(scene, depth)).flatMap((depth) =>
     keysOf(scene.layers[depth], run.calls.at(-1)).map((key) =>
       scene.lock.requests.findLast((request) =>
-        request.depth === depth && request.keys.includes(key) && isHeldAtStart(request, run)
+        request.depth === depth && request.keys.includes(key) && isHeldAtStart(scene, request, run)
       )
     )
   );
@@ -113,10 +117,12 @@ export const LOCK_AT_THE_END = {
     ),
 
   "a lock is released in the request that took it"(scene) {
-    // Any request may release a permit.
+    // The user may release a permit, or abort a signal, in any request.
     const ofPermits = scene.runs.filter((run) => run.permit).flatMap((run) => holdsOf(scene, run));
+    const followsAbort = ({ at }) => scene.signals.some(({ abortedAt }) => abortedAt < at);
     return scene.lock.requests.some((request) =>
-      !ofPermits.includes(request) && request.releases.some(({ owner }) => owner !== request.owner)
+      !ofPermits.includes(request) &&
+      request.releases.some((release) => release.owner !== request.owner && !followsAbort(release))
     );
   },
 

@@ -56,6 +56,7 @@ async function rest(scene) {
     moment = scene.moment;
     for (let left = perLayer * scene.layers.length; left--;) await undefined;
   } while (moment !== scene.moment);
+  scene.restedAt = moment;
   check(EVERY_STEP, scene);
   check(REST, scene);
 }

@@ -67,6 +67,10 @@ export const RARE_SCHEDULES = {
     { layers: [LANE] },
     [call(), { type: "ready", signal: "first" }, trap("removeEventListener", call())],
   ],
+  "addEventListener fills the lane while ready() subscribes on Workers": [
+    { layers: [LANE], onWorkers: true },
+    [trap("addEventListener", call()), { type: "ready", request: 1, signal: "first" }, call()],
+  ],
   "a silent stale run shares its callers with runs that live": [
     {
       layers: [{ ...LANE, concurrency: 3 }, { kind: "latest", overlap: true, runTimeout: 1 }],

@@ -32,6 +32,8 @@ export class Scene {
   nowMs = 0;
   /** The last moment. */
   moment = 0;
+  /** The last moment at which no microtask was left. A run notes it at its start. */
+  restedAt = 0;
   /** What user code does at its next visit to a site, once each. */
   traps = [];
   #current = new Map();
@@ -141,6 +143,7 @@ export class Scene {
       signal,
       request: this.host?.request,
       startedAt: ++this.moment,
+      restedAt: this.restedAt,
       startedMs: this.nowMs,
     };
     this.runs.push(run);
