@@ -1,7 +1,7 @@
 import type { StatusOf } from "../host/presence.ts";
 import type { CallOptions } from "./lane_options.ts";
 import type { Holder, Scheduler, Waiter } from "./scheduler.ts";
-import type { Place } from "./waiting_line.ts";
+import type { Place } from "../call/waiting_line.ts";
 
 export interface Claimant extends Holder {
   /** It has its slots, and must call `markResumed` when it starts. */

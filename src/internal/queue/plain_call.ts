@@ -5,7 +5,7 @@ import { callNameOf, invoke, type Work } from "../call/work.ts";
 import { nextMicrotask, type Settle } from "../host/deferred.ts";
 import { laneFullError, reportFailure } from "./refusal.ts";
 import type { Scheduler, Waiter } from "./scheduler.ts";
-import type { Place } from "./waiting_line.ts";
+import type { Place } from "../call/waiting_line.ts";
 
 const WEIGHT = 1;
 const PRIORITY = 0;

@@ -15,7 +15,7 @@ import { isPrimitive } from "../host/primitive.ts";
 import type { Busy } from "../sharing/condition.ts";
 import type { LaneConfig } from "./lane_config.ts";
 import type { Tally } from "./tally.ts";
-import { type Place, WaitingLine } from "./waiting_line.ts";
+import { type Place, WaitingLine } from "../call/waiting_line.ts";
 
 /** A call in one line or more. */
 export interface Waiter {
