@@ -1,12 +1,12 @@
+import { Broadcast } from "./internal/call/monitor/broadcast.ts";
 import { callSite } from "./internal/call/monitor/call_site.ts";
-import { CallTrace } from "./internal/call/monitor/call_trace.ts";
+import { CallTrace, type Registry } from "./internal/call/monitor/call_trace.ts";
 import type {
   MonitoredCall,
   MonitorEvent,
   MonitorEventDetail,
   PrimitiveKey,
 } from "./internal/call/monitor/events.ts";
-import { Registry } from "./internal/call/monitor/registry.ts";
 import { warnOfUnknownOptions } from "./internal/call/mistakes.ts";
 import { BOOLEAN, check, FUNCTION, readOptions } from "./internal/call/options.ts";
 import { type MonitorOptions, START_TRACE, type StartTrace } from "./internal/call/trace.ts";
@@ -38,7 +38,12 @@ export type { MonitoredCall, MonitorEvent, MonitorEventDetail, MonitorOptions, P
 export class Monitor {
   /** Identifies the class across copies of the library. */
   protected static readonly onelaneBrand: string = "onelane.Monitor";
-  readonly #registry = new Registry();
+  readonly #registry: Registry = {
+    events: new Broadcast(),
+    calls: new Set(),
+    holders: new WeakMap(),
+    lastId: 0,
+  };
 
   /**
    * Calls `listener` with each event, a microtask after it at the latest. It works detached from the
@@ -71,12 +76,13 @@ export class Monitor {
 
   /** Whether `calls()` has any. */
   get busy(): boolean {
-    return !unproxy(this).#registry.isEmpty;
+    return unproxy(this).#registry.calls.size > 0;
   }
 
   /** The calls that wait or run, oldest first. Work that outlives its caller stays listed. */
   calls(): readonly MonitoredCall[] {
-    return unproxy(this).#registry.list();
+    const now = performance.now();
+    return Object.freeze(Array.from(unproxy(this).#registry.calls, (call) => call.snapshot(now)));
   }
 
   /** What `console.log` shows. */

@@ -8,8 +8,18 @@
 // "skip" if it is a lane's success without a run.
 
 import type { Trace, TraceGroup } from "../trace.ts";
+import type { Broadcast } from "./broadcast.ts";
 import type { MonitoredCall, MonitorEventDetail, PrimitiveKey } from "./events.ts";
-import type { Listed, Registry } from "./registry.ts";
+
+/** All that one monitor knows. It keeps nothing of a call that is over. */
+export interface Registry {
+  readonly events: Broadcast;
+  /** Oldest first. */
+  readonly calls: Set<CallTrace>;
+  /** The calls that hold each scope, oldest first. */
+  readonly holders: WeakMap<object, Set<CallTrace>>;
+  lastId: number;
+}
 
 /** What stays the same through a call. */
 export interface Identity {
@@ -19,7 +29,7 @@ export interface Identity {
   readonly stack: string | undefined;
 }
 
-export class CallTrace implements Trace, Listed {
+export class CallTrace implements Trace {
   readonly id: number;
   readonly #registry: Registry;
   readonly #identity: Identity;
@@ -33,10 +43,10 @@ export class CallTrace implements Trace, Listed {
   #isAnswered = false;
 
   constructor(registry: Registry, identity: Identity) {
-    this.id = registry.nextId();
+    this.id = ++registry.lastId;
     this.#registry = registry;
     this.#identity = identity;
-    registry.add(this);
+    registry.calls.add(this);
   }
 
   get canLead(): boolean {
@@ -56,10 +66,10 @@ export class CallTrace implements Trace, Listed {
   }
 
   join(group: TraceGroup | undefined): TraceGroup {
-    this.#group?.delete(this);
+    this.#group?.members.delete(this);
     this.#hasJoinedOthers = group !== undefined;
     this.#group = (group as Group | undefined) ?? new Group();
-    this.#group.add(this);
+    this.#group.members.add(this);
     return this.#group;
   }
 
@@ -106,8 +116,8 @@ export class CallTrace implements Trace, Listed {
     // A call whose run was replaced waits on, for the newer one.
     this.#state = "waiting";
     this.#since = now;
-    this.#registry.letGo(this, this.#scopes);
-    if (this.#isAnswered) this.#registry.remove(this);
+    for (const scope of this.#scopes) this.#registry.holders.get(scope)?.delete(this);
+    if (this.#isAnswered) this.#registry.calls.delete(this);
   }
 
   /** `runner` is the call whose run gave the outcome. */
@@ -116,8 +126,8 @@ export class CallTrace implements Trace, Listed {
     this.#isAnswered = true;
     // In a group, every outcome comes with its runner. Without one, this caller gave up.
     runner ??= this.#group ? undefined : this;
-    this.#group?.delete(this);
-    if (this.#state === "waiting") this.#registry.remove(this);
+    this.#group?.members.delete(this);
+    if (this.#state === "waiting") this.#registry.calls.delete(this);
 
     const now = performance.now();
     const ms = now - this.#madeAt;
@@ -133,29 +143,33 @@ export class CallTrace implements Trace, Listed {
 
   describeObstacle(): string {
     if (this.#state === "locking") return "; its lock is held elsewhere";
-    const holder = this.#registry.holderOf(this.#scopes);
+    const [holder] = this.#scopes.flatMap((scope) => [...this.#registry.holders.get(scope) ?? []]);
     if (holder === this) return "; its own run is still going";
-    if (holder) return `; ${holder.describe(performance.now())}`;
+    if (holder) return `; ${holder.#describe()}`;
     return "; no monitored call runs ahead of it: look for a pause, or a call with several keys";
   }
 
-  describe(now: number): string {
+  #describe(): string {
+    const ms = Math.round(performance.now() - this.#since);
     const { shown: { name }, taskName } = this.#identity;
     const task = taskName && taskName !== name ? ` (${taskName})` : "";
     const call = name ? `a call of "${name}"${task}` : "an unnamed call";
-    return `${call} has been ${this.#state} ahead of it for ${Math.round(now - this.#since)} ms`;
+    return `${call} has been ${this.#state} ahead of it for ${ms} ms`;
   }
 
   snapshot(now: number): MonitoredCall {
     const { shown, stack } = this.#identity;
     const call = { ...shown, state: this.#state, ms: now - this.#since };
-    return stack === undefined ? call : { ...call, stack };
+    return Object.freeze(stack === undefined ? call : { ...call, stack });
   }
 
   #hold(state: "locking" | "running"): void {
     this.#state = state;
     this.#since = performance.now();
-    this.#registry.hold(this, this.#scopes);
+    const { holders } = this.#registry;
+    for (const scope of this.#scopes) {
+      holders.set(scope, (holders.get(scope) ?? new Set()).add(this));
+    }
   }
 
   #post(detail: MonitorEventDetail, time: number): void {
@@ -166,26 +180,18 @@ export class CallTrace implements Trace, Listed {
 
 /** The unanswered calls that share an outcome. One of them stands for each run. */
 class Group implements TraceGroup {
-  readonly #members = new Set<CallTrace>();
+  readonly members: Set<CallTrace> = new Set();
   #runner: CallTrace | undefined;
 
-  add(member: CallTrace): void {
-    this.#members.add(member);
-  }
-
-  delete(member: CallTrace): void {
-    this.#members.delete(member);
-  }
-
   appointRunner(preferred: CallTrace): Trace {
-    const member = this.#members.has(preferred) && preferred.canLead
+    const member = this.members.has(preferred) && preferred.canLead
       ? preferred
-      : [...this.#members].find((each) => each.canLead);
+      : [...this.members].find((each) => each.canLead);
     this.#runner = member ?? preferred.copyWithoutCaller();
     return this.#runner;
   }
 
   answer(ok: boolean, outcome: unknown, member?: CallTrace): void {
-    for (const each of member ? [member] : this.#members) each.answer(ok, outcome, this.#runner);
+    for (const each of member ? [member] : this.members) each.answer(ok, outcome, this.#runner);
   }
 }
