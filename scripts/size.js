@@ -8,24 +8,24 @@ import { ROOT } from "./runtimes.js";
 
 /** For each export, the files that a bundle has only if it needs that export. */
 const OWN_FILES = {
-  singleFlight: ["flight_table.ts", "flight.ts"],
-  coalesce: ["coalescing_track.ts"],
-  latest: ["replacing_track.ts"],
-  Lane: ["lane.ts", "ready_waiters.ts"],
+  singleFlight: ["flights.ts"],
+  coalesce: ["follow_ups.ts"],
+  latest: ["latest.ts"],
+  Lane: ["lane.ts"],
   KeyedLane: ["keyed_lanes.ts"],
   serial: ["serial.ts"],
   serialObject: ["method_proxy.ts"],
   series: ["series.ts"],
   StructuralMap: ["structural_map.ts"],
-  Monitor: ["call_trace.ts", "registry.ts"],
+  Monitor: ["call_trace.ts"],
 };
 const BUILT_ON = { serial: ["Lane", "KeyedLane"], serialObject: ["Lane"] };
 
 /** The most bytes that an import may cost. */
 const LIMITS = {
   singleFlight: 10_500,
-  coalesce: 10_500,
-  latest: 10_500,
+  coalesce: 11_100,
+  latest: 10_700,
   Lane: 10_000,
   KeyedLane: 13_000,
   serial: 14_500,

@@ -1,7 +1,10 @@
 import type { Rule } from "./internal/call/options.ts";
-import { CoalescingTrack } from "./internal/sharing/coalescing_track.ts";
+import { isPrimitive } from "./internal/host/primitive.ts";
+import { chosenReceiver } from "./internal/host/receiver.ts";
+import { merging, repeating } from "./internal/sharing/follow_ups.ts";
 import type { SharingOptions } from "./internal/sharing/sharing_options.ts";
 import { readSharingConfig } from "./internal/sharing/sharing_wrapper.ts";
+import type { Policy } from "./internal/sharing/track.ts";
 import { trackWrapper } from "./internal/sharing/track_wrapper.ts";
 import type { Callable, Promised, WaitOptions } from "./types.ts";
 
@@ -10,6 +13,11 @@ const FOLLOW_UP: Rule = [
   '"latest", "repeat" or a function',
   (mode: unknown) => typeof mode === "function" || mode === "latest" || mode === "repeat",
 ];
+
+/** Only objects get follow-ups of their own. */
+function receiverOf(thisArg: unknown): unknown {
+  return isPrimitive(thisArg) ? undefined : chosenReceiver(thisArg);
+}
 
 /** Options for {@linkcode coalesce}. */
 export interface CoalesceOptions<F extends Callable> extends SharingOptions {
@@ -62,7 +70,13 @@ export type Coalesced<F extends Callable> = Promised<F> & {
  */
 export function coalesce<F extends Callable>(fn: F, options?: CoalesceOptions<F>): Coalesced<F> {
   const config = readSharingConfig("coalesce", fn, options, { followUp: FOLLOW_UP });
-  const { followUp = "latest" } = config;
-  const wrapper = trackWrapper(config, (onIdle) => new CoalescingTrack(config, onIdle, followUp));
-  return wrapper as Coalesced<F>;
+  const { followUp, isPlain, key } = config;
+  let policy: Policy = (track, call, caller) => {
+    if (!track.isIdle) return track.plan(call, caller);
+    // A follow-up starts a microtask later after a plain run, which would reorder those of two keys.
+    return isPlain && !key && !caller ? track.startPlain(call) : track.start(call, caller);
+  };
+  if (followUp === "repeat") policy = repeating(policy);
+  if (typeof followUp === "function") policy = merging(followUp, policy);
+  return trackWrapper(config, receiverOf, policy) as Coalesced<F>;
 }

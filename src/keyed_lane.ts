@@ -2,12 +2,16 @@ import { ARRAY, check } from "./internal/call/options.ts";
 import { isInstance } from "./internal/host/brand.ts";
 import { showState } from "./internal/host/inspect.ts";
 import { allowProxies, unproxy } from "./internal/host/unproxy.ts";
-import { KeyedLanes } from "./internal/queue/keyed_lanes.ts";
+import { jsonValueOf } from "./internal/matching/json_value.ts";
+import { KeyTable } from "./internal/matching/key_table.ts";
+import { createKeylessLane, openLane, takeTurnInAll } from "./internal/queue/keyed_lanes.ts";
 import { readCallConfig, readLaneConfig, readRunConfig } from "./internal/queue/lane_config.ts";
 import type { CallOptions, LaneOptions } from "./internal/queue/lane_options.ts";
 import type { Permit } from "./internal/queue/permit.ts";
-import { clear } from "./internal/queue/refusal.ts";
-import { runTask, type TryResult, tryRunTask } from "./internal/queue/submit.ts";
+import { runPlain } from "./internal/queue/plain_call.ts";
+import { createLaneState, type LaneState, Slots, untilIdle } from "./internal/queue/slots.ts";
+import { takeTurn } from "./internal/queue/ticket.ts";
+import { type TryResult, tryRun } from "./internal/queue/try_run.ts";
 
 /**
  * One lane for each key, gone when it is idle. Keys match as the arguments of `singleFlight` do,
@@ -29,12 +33,14 @@ import { runTask, type TryResult, tryRunTask } from "./internal/queue/submit.ts"
 export class KeyedLane<K = unknown> {
   /** Identifies the class across copies of the library. */
   protected static readonly onelaneBrand: string = "onelane.KeyedLane";
-  readonly #lanes: KeyedLanes;
+  readonly #state: LaneState;
+  readonly #keyless: Slots;
 
   /** Creates a keyed lane with no keys. */
   constructor(options?: LaneOptions) {
     allowProxies(this);
-    this.#lanes = new KeyedLanes(readLaneConfig("KeyedLane", options));
+    this.#state = createLaneState(readLaneConfig("KeyedLane", options), new KeyTable(jsonValueOf));
+    this.#keyless = createKeylessLane(this.#state);
   }
 
   /** Also accepts an instance from another copy of the library. */
@@ -44,59 +50,65 @@ export class KeyedLane<K = unknown> {
 
   /** The number of keys that have something running or waiting. */
   get size(): number {
-    return unproxy(this).#lanes.size;
+    return unproxy(this).#state.table!.size;
   }
 
   /** The number of calls that have their slots, over all keys. */
   get running(): number {
-    return unproxy(this).#lanes.tally.running;
+    return unproxy(this).#state.running;
   }
 
   /** The number of calls that wait for a slot, over all keys. */
   get waiting(): number {
-    return unproxy(this).#lanes.tally.waiting;
+    return unproxy(this).#state.waiting;
   }
 
   /** Runs `task` in the lane of `key`. */
   run<T>(key: K, task: () => T, options?: CallOptions): Promise<Awaited<T>> {
-    const lanes = unproxy(this).#lanes;
-    const call = readRunConfig(lanes.config, task, options);
-    return lanes.enter(key, runTask, task, call) as Promise<Awaited<T>>;
+    const state = unproxy(this).#state;
+    const call = readRunConfig(state.config, task, options);
+    try {
+      const lane = openLane(state, key).enter();
+      return (call ? takeTurn([lane], call, task) : runPlain(lane, task)) as Promise<Awaited<T>>;
+    } catch (error) {
+      return Promise.reject(error);
+    }
   }
 
   /** Runs `task` in the lanes of all `keys` at once. It holds none of them while it waits. */
   runAll<T>(keys: readonly K[], task: () => T, options?: CallOptions): Promise<Awaited<T>> {
-    const lanes = unproxy(this).#lanes;
+    const self = unproxy(this);
     check("make call", "keys", keys, ARRAY);
-    const call = readRunConfig(lanes.config, task, options) ?? {};
-    return lanes.enterAll(keys, call, task) as Promise<Awaited<T>>;
+    const call = readRunConfig(self.#state.config, task, options) ?? {};
+    return takeTurnInAll(self.#keyless, keys, call, task) as Promise<Awaited<T>>;
   }
 
   /** Runs `task` in the lane of `key`, unless it would have to wait. */
   tryRun<T>(key: K, task: () => T, options?: CallOptions): Promise<TryResult<Awaited<T>>> {
-    const lanes = unproxy(this).#lanes;
-    const call = readRunConfig(lanes.config, task, options);
-    const result = lanes.enter(key, tryRunTask, task, call);
-    return result as Promise<TryResult<Awaited<T>>>;
+    const state = unproxy(this).#state;
+    const call = readRunConfig(state.config, task, options);
+    try {
+      return tryRun(openLane(state, key).enter(), task, call) as Promise<TryResult<Awaited<T>>>;
+    } catch (error) {
+      return Promise.reject(error);
+    }
   }
 
   /** Waits for a slot in the lane of `key`. */
   acquire(key: K, options?: CallOptions): Promise<Permit> {
-    const lanes = unproxy(this).#lanes;
-    return lanes.enterAll([key], readCallConfig(lanes.config, options)) as Promise<Permit>;
+    return unproxy(this).#acquire([key], options);
   }
 
   /** Waits for a slot in the lanes of all `keys` at once, and gives one permit for them. */
   acquireAll(keys: readonly K[], options?: CallOptions): Promise<Permit> {
-    const lanes = unproxy(this).#lanes;
     check("make call", "keys", keys, ARRAY);
-    return lanes.enterAll(keys, readCallConfig(lanes.config, options)) as Promise<Permit>;
+    return unproxy(this).#acquire(keys, options);
   }
 
   /** Resolves when nothing is running or waiting. */
   idle(): Promise<void> {
-    const lanes = unproxy(this).#lanes;
-    return lanes.tally.idle(lanes.config, () => lanes.list());
+    const self = unproxy(this);
+    return untilIdle(self.#state, () => self.#lanes());
   }
 
   /**
@@ -104,16 +116,25 @@ export class KeyedLane<K = unknown> {
    * `LaneClearedError`. Running tasks go on.
    */
   clear(reason?: unknown): void {
-    const lanes = unproxy(this).#lanes;
-    clear(lanes.config, lanes.list(), reason);
+    const self = unproxy(this);
+    Slots.clear(self.#lanes(), self.#state.config.name, reason);
   }
 
   /** What `console.log` shows. */
   [Symbol.for("nodejs.util.inspect.custom")](...context: unknown[]): string {
     return showState(this, "KeyedLane", context, () => {
-      const { name, concurrency } = unproxy(this).#lanes.config;
+      const { name, concurrency } = unproxy(this).#state.config;
       const { size, running, waiting } = this;
       return { ...name && { name }, size, running, waiting, concurrency };
     });
+  }
+
+  #acquire(keys: readonly K[], options: CallOptions | undefined): Promise<Permit> {
+    const call = readCallConfig(this.#state.config, options);
+    return takeTurnInAll(this.#keyless, keys, call) as Promise<Permit>;
+  }
+
+  #lanes(): Slots[] {
+    return [...this.#state.table!.values(), this.#keyless];
   }
 }

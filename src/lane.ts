@@ -1,3 +1,4 @@
+import type { Relay } from "./internal/call/hand_over.ts";
 import type { WaitOptions } from "./internal/call/wait_options.ts";
 import { isInstance } from "./internal/host/brand.ts";
 import { showState } from "./internal/host/inspect.ts";
@@ -10,18 +11,10 @@ import {
 } from "./internal/queue/lane_config.ts";
 import type { CallOptions, LaneOptions } from "./internal/queue/lane_options.ts";
 import type { Permit } from "./internal/queue/permit.ts";
-import { PlainRoute } from "./internal/queue/plain_call.ts";
-import { ReadyWaiters } from "./internal/queue/ready_waiters.ts";
-import { clear } from "./internal/queue/refusal.ts";
-import { Scheduler } from "./internal/queue/scheduler.ts";
-import {
-  runTask,
-  takeTurn,
-  tryAcquire,
-  type TryResult,
-  tryRunTask,
-} from "./internal/queue/submit.ts";
-import { Tally } from "./internal/queue/tally.ts";
+import { endingIn, runPlain } from "./internal/queue/plain_call.ts";
+import { createLaneState, Slots, untilIdle } from "./internal/queue/slots.ts";
+import { SKIPPED, takeTurn } from "./internal/queue/ticket.ts";
+import { type TryResult, tryRun } from "./internal/queue/try_run.ts";
 
 export type { CallOptions, LaneOptions, Permit, TryResult };
 
@@ -48,19 +41,15 @@ export type AdmissionOptions = Pick<CallOptions, "weight" | "priority">;
 export class Lane {
   /** Identifies the class across copies of the library. */
   protected static readonly onelaneBrand: string = "onelane.Lane";
-  readonly #ready = new ReadyWaiters();
-  readonly #scheduler: Scheduler;
-  readonly #plainRoute: PlainRoute;
+  readonly #slots: Slots;
+  readonly #plainEnding: Relay;
 
   /** Creates an idle lane. */
   constructor(options?: LaneOptions) {
     allowProxies(this);
-    this.#scheduler = new Scheduler(
-      readLaneConfig("Lane", options),
-      new Tally(),
-      (scheduler) => this.#ready.notify(scheduler),
-    );
-    this.#plainRoute = new PlainRoute(this.#scheduler);
+    const config = readLaneConfig("Lane", options);
+    this.#slots = new Slots(createLaneState(config), config);
+    this.#plainEnding = endingIn(this.#slots);
   }
 
   /** Also accepts an instance from another copy of the library. */
@@ -70,78 +59,101 @@ export class Lane {
 
   /** The number of slots. Lowering it stops no task that is running. */
   get concurrency(): number {
-    return unproxy(this).#scheduler.concurrency;
+    return unproxy(this).#slots.concurrency;
   }
 
   set concurrency(value: number) {
-    const scheduler = unproxy(this).#scheduler;
-    checkConcurrency("change lane", value, scheduler.config);
-    scheduler.setConcurrency(value);
+    const slots = unproxy(this).#slots;
+    checkConcurrency("change lane", value, slots.config);
+    slots.configure(value, slots.isPaused);
   }
 
   /** The number of calls that have a slot. */
   get running(): number {
-    return unproxy(this).#scheduler.tally.running;
+    return unproxy(this).#slots.state.running;
   }
 
   /** The number of calls that wait for a slot. */
   get waiting(): number {
-    return unproxy(this).#scheduler.tally.waiting;
+    return unproxy(this).#slots.state.waiting;
   }
 
   /** Whether the lane is between `pause` and `resume`. */
   get paused(): boolean {
-    return unproxy(this).#scheduler.isPaused;
+    return unproxy(this).#slots.isPaused;
   }
 
   /** Runs `task` when its turn comes, synchronously if nothing is in the way. */
   run<T>(task: () => T, options?: CallOptions): Promise<Awaited<T>> {
-    const route = unproxy(this).#plainRoute;
-    const call = readRunConfig(route.lane.config, task, options);
-    return runTask(route, task, call) as Promise<Awaited<T>>;
+    const self = unproxy(this);
+    const call = readRunConfig(self.#slots.config, task, options);
+    const slots = self.#slots.enter();
+    const result = call ? takeTurn([slots], call, task) : runPlain(slots, task, self.#plainEnding);
+    return result as Promise<Awaited<T>>;
   }
 
   /** Runs `task` unless it would have to wait. */
   tryRun<T>(task: () => T, options?: CallOptions): Promise<TryResult<Awaited<T>>> {
-    const route = unproxy(this).#plainRoute;
-    const call = readRunConfig(route.lane.config, task, options);
-    return tryRunTask(route, task, call) as Promise<TryResult<Awaited<T>>>;
+    const slots = unproxy(this).#slots;
+    const call = readRunConfig(slots.config, task, options);
+    return tryRun(slots.enter(), task, call) as Promise<TryResult<Awaited<T>>>;
   }
 
   /** Waits for a slot. Once the permit is given, only its release ends it. */
   acquire(options?: CallOptions): Promise<Permit> {
-    const scheduler = unproxy(this).#scheduler;
-    return takeTurn(scheduler.alone, readCallConfig(scheduler.config, options)) as Promise<Permit>;
+    const slots = unproxy(this).#slots;
+    const call = readCallConfig(slots.config, options);
+    return takeTurn([slots.enter()], call) as Promise<Permit>;
   }
 
   /** Takes a slot if one is free now. Throws on a lane with a `lock`. */
   tryAcquire(options?: AdmissionOptions): Permit | undefined {
-    const scheduler = unproxy(this).#scheduler;
+    const slots = unproxy(this).#slots;
     // It may be a callback, and then gets whatever its caller passes.
     const given = typeof options === "object" ? options ?? undefined : undefined;
-    return tryAcquire(scheduler, readCallConfig(scheduler.config, given));
+    const { signal: _signal, ...call } = readCallConfig(slots.config, given);
+    if (slots.config.lock) {
+      throw new TypeError('Cannot try to acquire: a "lock" cannot answer at once; use tryRun()');
+    }
+    let permit: Permit | undefined;
+    const mapResult = (result: unknown): void => {
+      if (result !== SKIPPED) permit = result as Permit;
+    };
+    takeTurn([slots.enter()], { ...call, skipIfBusy: true, cannotWait: true, mapResult });
+    return permit;
   }
 
   /** Resolves when a new call of this weight and priority would start at once. Reserves nothing. */
   ready(options?: WaitOptions & AdmissionOptions): Promise<void> {
-    const self = unproxy(this);
-    return self.#ready.wait(self.#scheduler, options);
+    const slots = unproxy(this).#slots;
+    const { config, waiters } = slots.state;
+    const own = readCallConfig({}, options);
+    const { weight = 1, priority = 0 } = { ...config.defaults, ...own };
+    const wish = {
+      isMet: () => slots.admitsNewCall(weight, priority),
+      obstacles: () => slots.obstacles(),
+      kind: weight,
+      priority,
+    };
+    return waiters.wait(config, wish, { name: config.name, ...own });
   }
 
   /** Resolves when nothing is running or waiting. */
   idle(): Promise<void> {
-    const scheduler = unproxy(this).#scheduler;
-    return scheduler.tally.idle(scheduler.config, () => [scheduler]);
+    const slots = unproxy(this).#slots;
+    return untilIdle(slots.state, () => [slots]);
   }
 
   /** Hands out no more slots. Running tasks go on, and new calls wait. */
   pause(): void {
-    unproxy(this).#scheduler.setPaused(true);
+    const slots = unproxy(this).#slots;
+    slots.configure(slots.concurrency, true);
   }
 
   /** Undoes `pause`. */
   resume(): void {
-    unproxy(this).#scheduler.setPaused(false);
+    const slots = unproxy(this).#slots;
+    slots.configure(slots.concurrency, false);
   }
 
   /**
@@ -149,14 +161,14 @@ export class Lane {
    * Running tasks go on.
    */
   clear(reason?: unknown): void {
-    const scheduler = unproxy(this).#scheduler;
-    clear(scheduler.config, scheduler.alone, reason);
+    const slots = unproxy(this).#slots;
+    Slots.clear([slots], slots.config.name, reason);
   }
 
   /** What `console.log` shows. */
   [Symbol.for("nodejs.util.inspect.custom")](...context: unknown[]): string {
     return showState(this, "Lane", context, () => {
-      const { name } = unproxy(this).#scheduler.config;
+      const { name } = unproxy(this).#slots.config;
       const { running, waiting, concurrency, paused } = this;
       return { ...name && { name }, running, waiting, concurrency, paused };
     });

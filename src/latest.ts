@@ -1,9 +1,8 @@
 import type { Coalesced } from "./coalesce.ts";
 import { BOOLEAN, check } from "./internal/call/options.ts";
-import { OverlappingTrack } from "./internal/sharing/overlapping_track.ts";
-import { ReplacingTrack } from "./internal/sharing/replacing_track.ts";
 import type { SharingOptions } from "./internal/sharing/sharing_options.ts";
 import { readSharingConfig } from "./internal/sharing/sharing_wrapper.ts";
+import type { Policy } from "./internal/sharing/track.ts";
 import { trackWrapper } from "./internal/sharing/track_wrapper.ts";
 import type { Callable } from "./types.ts";
 
@@ -51,6 +50,10 @@ export function latest<F extends Callable>(fn: F, options?: LatestOptions<F>): C
   if (config.overlap) {
     check("wrap function", "lock", config.lock, ["undefined", 'left out with "overlap"']);
   }
-  const Kind = config.overlap ? OverlappingTrack : ReplacingTrack;
-  return trackWrapper(config, (onIdle) => new Kind(config, onIdle)) as Coalesced<F>;
+  const policy: Policy = (track, call, caller) =>
+    config.overlap || track.isIdle
+      ? track.start(call, caller, track.unanswered)
+      : track.plan(call, caller, track.unanswered);
+  // A call replaces the run whatever its `this`.
+  return trackWrapper(config, () => undefined, policy) as Coalesced<F>;
 }

@@ -1,5 +1,6 @@
 import { methodProxy } from "./internal/call/method_proxy.ts";
 import { ARRAY, readOptions, type Rules } from "./internal/call/options.ts";
+import { HAS_HOOKS } from "./internal/queue/lane_config.ts";
 import {
   queuedFunction,
   readLaneOptions,
@@ -92,6 +93,7 @@ export function serialObject<T extends object, const Ignored extends keyof T = n
       fn,
       defaults,
       (receiver, args, own) =>
-        call(receiver, args, (task, hooks) => lane.run(task, own ? { ...own, ...hooks } : hooks)),
+        call(receiver, args, (task, hooks) =>
+          lane.run(task, { ...own, ...hooks, [HAS_HOOKS]: true } as CallOptions)),
     )) as SerialObject<T, Ignored>;
 }

@@ -61,7 +61,7 @@ export function series<State>(
   const copy = [...steps];
   copy.forEach((step, index) => check(action, `steps[${index}]`, step, FUNCTION));
   const caller = new Caller(config);
-  if (caller.isAnswered) return caller.promise() as Promise<State>;
+  if (caller.isAnswered) return caller.promise as Promise<State>;
   const trace = startTrace({ name: "series", ...config });
   caller.traceWith(trace);
   trace?.start();
@@ -70,7 +70,7 @@ export function series<State>(
     caller.end(ok, outcome);
   });
   trace?.arrived();
-  return caller.promise() as Promise<State>;
+  return caller.promise as Promise<State>;
 }
 
 /** Resolves with the arguments of `next`, so that a state with a `then` is passed on as it is. */

@@ -1,7 +1,7 @@
 import type { Lock, Serializer } from "./internal/call/lock.ts";
 import { check, FUNCTION, type Rule } from "./internal/call/options.ts";
-import type { Flight } from "./internal/sharing/flight.ts";
-import { FlightTable } from "./internal/sharing/flight_table.ts";
+import { chosenReceiver } from "./internal/host/receiver.ts";
+import { Flights } from "./internal/sharing/flights.ts";
 import type { SharingOptions } from "./internal/sharing/sharing_options.ts";
 import { readSharingConfig, sharingWrapper } from "./internal/sharing/sharing_wrapper.ts";
 import type { Callable, Promised, WaitOptions } from "./types.ts";
@@ -17,12 +17,6 @@ const SHARING_LOCK: Rule = [
   'one that supports "shareAs", such as redisLock or webLock',
   (lock: Lock) => typeof lock.acquireOrJoin === "function",
 ];
-
-/** A later call must not get the flight's result, not even through the lock. */
-function disown(flight: Flight): void {
-  flight.keepResultLocal();
-  flight.forget();
-}
 
 /** Options for {@linkcode singleFlight}. */
 export interface SingleFlightOptions<F extends Callable> extends SharingOptions {
@@ -90,12 +84,16 @@ export function singleFlight<F extends Callable>(
     shareAs: SERIALIZER,
   });
   if (config.shareAs) check("wrap function", "lock", config.lock, SHARING_LOCK);
-  const flights = new FlightTable(config);
-  const wrapper = sharingWrapper(config, (call, caller) => flights.enter(call, caller));
+  const flights = new Flights(config);
+  const wrapper = sharingWrapper(
+    config,
+    chosenReceiver,
+    (call, caller) => flights.enter(call, caller),
+  );
   Object.defineProperty(wrapper, "size", { get: () => flights.size });
   return Object.assign(wrapper, {
-    has: (...args: unknown[]) => flights.matching(args).length > 0,
-    forget: (...args: unknown[]) => flights.matching(args).forEach(disown),
-    clear: () => flights.all().forEach(disown),
+    has: (...args: unknown[]) => flights.list(args).length > 0,
+    forget: (...args: unknown[]) => flights.disown(args),
+    clear: () => flights.disown(),
   }) as unknown as SingleFlight<F>;
 }

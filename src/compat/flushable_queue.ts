@@ -1,6 +1,6 @@
 import { addEntrance, invoke, type Outer, takesSignal, type Work } from "../internal/call/work.ts";
 import { deferred } from "../internal/host/deferred.ts";
-import type { CallConfig } from "../internal/queue/lane_config.ts";
+import { type CallConfig, HAS_HOOKS } from "../internal/queue/lane_config.ts";
 import { Lane } from "../lane.ts";
 
 type PromiseClass = new (
@@ -41,7 +41,10 @@ export class FlushableQueue {
       settled.resolve();
     };
 
-    const outcome = this.#lane.run(task, { ...options, onCallEnd } as CallConfig);
+    const outcome = this.#lane.run(
+      task,
+      { ...options, onCallEnd, [HAS_HOOKS]: true } as CallConfig,
+    );
     isQueued = !hasStarted;
     if (isQueued) this.#unstarted.add(settled.promise);
     return this.#convert(outcome);

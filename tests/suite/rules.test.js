@@ -137,7 +137,7 @@ describe("the rules", () => {
     assertEquals(await contexts(serial, { priority: 1 }), ["a", "b", "c"]);
     assertEquals(await contexts(keyedSerial), ["a", "b", "c"]);
     assertEquals(await contexts(singleFlight), ["a", "a", "a"]);
-    assertEquals(await contexts(coalesce), ["a", "b", "b"]);
+    assertEquals(await contexts(coalesce), ["a", "c", "c"]);
     assertEquals(await contexts(latest), ["c", "c", "c"]);
   });
 

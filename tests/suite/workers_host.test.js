@@ -1,9 +1,8 @@
 // The Workers host under fake time. tests/edge checks it against the real runtime.
 import { assert, assertEquals, assertStrictEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
-import { settleIn, vanishedError } from "../../src/internal/host/presence.ts";
+import { createAborter, deliver, Watch, watchdogFor } from "../../src/internal/host/watchdog.ts";
 import { isWorkers } from "../../src/internal/host/workerd.ts";
-import { workersHost } from "../../src/internal/host/workers.ts";
 import { deferred, flush, track, withFakeTime, withGlobal } from "../support/control.js";
 
 const HEARTBEAT = 100;
@@ -25,10 +24,30 @@ function WebSocketPair() {
   }];
 }
 
-/** Starts a presence in `request`, or in a new one. */
-function keepAlive(options, checkUp, request = {}) {
+const inWorkers = (action) => withGlobal("navigator", { userAgent: "Cloudflare-Workers" }, action);
+
+/** The verdicts of the watch that is looking, and the error of the last one that was not "alive". */
+let verdicts;
+let stallError;
+
+/** Obstacles that add a verdict on `other` to `seen` at each look. */
+const lookAt = (other, seen) => () => {
+  verdicts = seen;
+  seen.push("alive");
+  return [[other]];
+};
+
+function makeWay(error, isCertain) {
+  verdicts[verdicts.length - 1] = isCertain ? "gone" : "silent";
+  stallError = error;
+  return true;
+}
+
+/** Starts a watch in `request`, or in a new one. */
+function keepAlive(options, obstacles, request = {}) {
   currentRequest = request;
-  return withGlobal("WebSocketPair", WebSocketPair, () => workersHost.keepAlive(options, checkUp));
+  const start = () => new Watch(options, { obstacles, makeWay });
+  return inWorkers(() => withGlobal("WebSocketPair", WebSocketPair, start));
 }
 
 /** Work in a request of its own, which can lose its timers, and can be reported as ended. */
@@ -47,7 +66,7 @@ async function startWork() {
     work.fallSilent = () => clearInterval(timer);
     return timer;
   }
-  work.presence = withGlobal("setInterval", droppable, () => keepAlive({ waitUntil }));
+  work.watched = withGlobal("setInterval", droppable, () => keepAlive({ waitUntil }));
   await flush();
   return work;
 }
@@ -55,9 +74,9 @@ async function startWork() {
 /** A caller in a request of its own. `seen` has the status of `other` at each check-up. */
 async function watch(other, options = {}) {
   const seen = [];
-  const presence = keepAlive(options, (statusOf) => seen.push(statusOf(other)));
+  const watched = keepAlive(options, lookAt(other, seen));
   await flush();
-  return { seen, presence };
+  return { seen, watched };
 }
 
 const itWithTime = (name, body) => it(name, withFakeTime(body));
@@ -67,7 +86,7 @@ describe("the Workers host", () => {
     const navigators = [{ userAgent: "Cloudflare-Workers" }, { userAgent: "Deno" }, undefined];
     const chosen = navigators.map((navigator) => withGlobal("navigator", navigator, isWorkers));
     assertEquals(chosen, [true, false, false]);
-    assert(workersHost.callsCanVanish);
+    assert(inWorkers(() => watchdogFor({})).watchWait && !watchdogFor({}).watchWait);
   });
 
   it("is chosen without a navigator, but not for a polyfill", () => {
@@ -79,20 +98,20 @@ describe("the Workers host", () => {
   });
 
   itWithTime("checks up once soon, then at each heartbeat, until the end", async (time) => {
-    const { seen, presence } = await watch(undefined);
+    const { seen, watched } = await watch(undefined);
     assertEquals(seen, ["alive"]);
     time.tick(3 * HEARTBEAT);
     assertEquals(seen.length, 4);
-    presence.end();
+    watched.end();
     await flush();
     assertEquals([time.next(), seen.length], [false, 4]);
   });
 
   itWithTime("gives waitUntil a promise that resolves at the end", async () => {
     let over;
-    const { presence } = await watch(undefined, { waitUntil: (promise) => over = track(promise) });
+    const { watched } = await watch(undefined, { waitUntil: (promise) => over = track(promise) });
     assertEquals(over.state, "pending");
-    presence.end();
+    watched.end();
     await flush();
     assertEquals(over.state, "resolved");
   });
@@ -101,7 +120,7 @@ describe("the Workers host", () => {
     "sets one timer for the calls of a request, and keeps it for the last",
     async (time) => {
       const checkUps = [0, 0];
-      const [first, second] = [0, 1].map((i) => keepAlive({}, () => checkUps[i]++, "shared"));
+      const [first, second] = [0, 1].map((i) => keepAlive({}, () => void checkUps[i]++, "shared"));
       await flush();
       time.next();
       assertEquals(checkUps, [2, 2]);
@@ -135,7 +154,7 @@ describe("the Workers host", () => {
 
   itWithTime("never suspects slow work whose request lives", async (time) => {
     const work = await startWork();
-    const { seen } = await watch(work.presence, { stallTimeout: 0 });
+    const { seen } = await watch(work.watched, { stallTimeout: 0 });
     time.tick(100 * HEARTBEAT);
     assertEquals(new Set(seen), new Set(["alive"]));
   });
@@ -143,7 +162,7 @@ describe("the Workers host", () => {
   for (const [stallTimeout, ms] of [[undefined, 5000], [300, 300], [0, 0]]) {
     itWithTime(`suspects work after ${ms} ms of silence and a missed heartbeat`, async (time) => {
       const work = await startWork();
-      const { seen } = await watch(work.presence, { stallTimeout });
+      const { seen } = await watch(work.watched, { stallTimeout });
       work.fallSilent();
       time.tick(ms + HEARTBEAT);
       assertEquals(seen.at(-1), "alive");
@@ -157,7 +176,7 @@ describe("the Workers host", () => {
     const work = await startWork();
     const watchers = await Promise.all(
       [ROUTES_PROMISES, recent, { ...ROUTES_PROMISES, ...recent }]
-        .map((flags) => withFlags(flags, () => watch(work.presence))),
+        .map((flags) => withFlags(flags, () => watch(work.watched))),
     );
     const verdicts = () => watchers.map(({ seen }) => seen.at(-1));
     work.fallSilent();
@@ -169,8 +188,8 @@ describe("the Workers host", () => {
 
   itWithTime("counts silence no faster when many callers wait", async (time) => {
     const work = await startWork();
-    const { seen } = await watch(work.presence, { stallTimeout: 500 });
-    const checkUp = (statusOf) => statusOf(work.presence);
+    const { seen } = await watch(work.watched, { stallTimeout: 500 });
+    const checkUp = lookAt(work.watched, []);
     for (const request of [currentRequest, {}, {}]) {
       for (let i = 0; i < 3; i++) keepAlive({}, checkUp, request);
     }
@@ -187,9 +206,9 @@ describe("the Workers host", () => {
     time.tick(100 * HEARTBEAT);
     const verdicts = [];
     for (let i = 0; i < 3; i++) {
-      const { seen, presence } = await watch(work.presence, { stallTimeout: 400 });
+      const { seen, watched } = await watch(work.watched, { stallTimeout: 400 });
       time.tick(2 * HEARTBEAT);
-      presence.end();
+      watched.end();
       await flush();
       verdicts.push(seen.at(-1));
     }
@@ -199,16 +218,16 @@ describe("the Workers host", () => {
   itWithTime("checks up less often under load, and suspects nobody for it", async (time) => {
     const work = await startWork();
     const seen = [];
-    const checkUp = (statusOf) => seen.push(statusOf(work.presence));
+    const checkUp = lookAt(work.watched, seen);
     const crowd = Array.from({ length: 1000 }, () => keepAlive({ stallTimeout: 100 }, checkUp));
-    const { seen: seenByLast } = await watch(work.presence);
+    const { seen: seenByLast } = await watch(work.watched);
     time.tick(5000);
     const before = seen.length;
     time.tick(10_000);
     assert(seen.length - before < 6000, `${seen.length - before} check-ups`);
     assertEquals(new Set(seen), new Set(["alive"]));
 
-    crowd.forEach((presence) => presence.end());
+    crowd.forEach((watched) => watched.end());
     time.tick(2000);
     await flush();
     time.tick(5000);
@@ -219,31 +238,31 @@ describe("the Workers host", () => {
 
   itWithTime("hears at once that a request has ended, and asks only once", async (time) => {
     const work = await startWork();
-    const { seen } = await watch(work.presence);
+    const { seen } = await watch(work.watched);
     time.tick(2 * HEARTBEAT);
     assertEquals(work.followers, 1);
     work.reportEnded();
     await flush();
     assertEquals(seen, ["alive", "alive", "alive", "gone"]);
-    assertEquals((await watch(work.presence)).seen, ["gone"]);
+    assertEquals((await watch(work.watched)).seen, ["gone"]);
   });
 
   itWithTime("never suspects work that began at module scope", async (time) => {
     function refuse() {
       throw new Error("Disallowed operation called within global scope");
     }
-    const presence = withGlobal("setInterval", refuse, () => keepAlive({}));
-    const { seen } = await watch(presence, { stallTimeout: 0 });
+    const watched = withGlobal("setInterval", refuse, () => keepAlive({}));
+    const { seen } = await watch(watched, { stallTimeout: 0 });
     time.tick(10 * HEARTBEAT);
     assertEquals(seen, Array(11).fill("alive"));
     const outcomes = [];
-    settleIn(presence, (outcome) => outcomes.push(outcome), "at once");
+    deliver(watched, (outcome) => outcomes.push(outcome), "at once");
     assertEquals(outcomes, ["at once"]);
   });
 
   it("fires a signal only after abort has returned, with the reason", async () => {
     currentRequest = {};
-    const { signal, abort } = workersHost.createAborter();
+    const { signal, abort } = inWorkers(createAborter);
     const reason = new Error("stop");
     abort(reason);
     assertEquals(signal.aborted, false);
@@ -253,12 +272,12 @@ describe("the Workers host", () => {
 });
 
 describe("where a promise resumes in the request that settles it", () => {
-  /** A presence in a new request. `heard` has what was settled there with `tell`. */
+  /** A watched in a new request. `heard` has what was settled there with `tell`. */
   function listen() {
-    const presence = keepAlive({});
+    const watched = keepAlive({});
     const heard = [];
-    const tell = (outcome) => settleIn(presence, (given) => heard.push(given), outcome);
-    return { request: currentRequest, presence, heard, tell };
+    const tell = (outcome) => deliver(watched, (given) => heard.push(given), outcome);
+    return { request: currentRequest, watched, heard, tell };
   }
 
   itWithTime("another request's outcome waits for the next heartbeat", async (time) => {
@@ -274,11 +293,11 @@ describe("where a promise resumes in the request that settles it", () => {
   });
 
   itWithTime("no outcome waits for a heartbeat that has stopped", async () => {
-    const { request, presence, heard, tell } = listen();
+    const { request, watched, heard, tell } = listen();
     currentRequest = {};
     tell("before");
     currentRequest = request;
-    presence.end();
+    watched.end();
     await flush();
     currentRequest = {};
     tell("after");
@@ -287,7 +306,7 @@ describe("where a promise resumes in the request that settles it", () => {
 
   itWithTime("another request's abort waits for the next heartbeat", async (time) => {
     listen();
-    const { signal, abort } = workersHost.createAborter();
+    const { signal, abort } = inWorkers(createAborter);
     currentRequest = {};
     abort("stop");
     await flush();
@@ -297,10 +316,14 @@ describe("where a promise resumes in the request that settles it", () => {
     assertEquals(signal.reason, "stop");
   });
 
-  it("a RequestEndedError names the flag that changes this", () => {
-    const endings = [undefined, {}, ROUTES_PROMISES].map((flags) =>
-      withFlags(flags, vanishedError).message.split("keep it alive")[1]
-    );
+  itWithTime("a RequestEndedError names the flag that changes this", async (time) => {
+    const work = await startWork();
+    await watch(work.watched, { stallTimeout: 0 });
+    work.fallSilent();
+    const endings = [undefined, {}, ROUTES_PROMISES].map((flags) => {
+      withFlags(flags, () => time.tick(2 * HEARTBEAT));
+      return stallError.message.split("keep it alive")[1];
+    });
     const advice = ', and set "handle_cross_request_promise_resolution"';
     assertEquals(endings, [advice, advice, ""]);
   });

@@ -36,8 +36,8 @@ export function requireAsyncContext(action: string): void {
 
 const currentFrames = (): Frame[] => storage!.getStore() ?? [];
 
-export function throwIfInside(scope: object, name: string | undefined): void {
-  if (currentFrames().some((frame) => frame.scopes.includes(scope))) {
+export function throwIfInside(scopes: readonly object[], name: string | undefined): void {
+  if (currentFrames().some((frame) => scopes.some((scope) => frame.scopes.includes(scope)))) {
     throw new NestedCallError(
       `${cannot("make", name)}: it comes from the work that it would wait for`,
     );

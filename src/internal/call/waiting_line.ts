@@ -20,15 +20,11 @@ function precedes<T>(a: Place<T>, b: Place<T>): boolean {
 }
 
 export class WaitingLine<T> {
-  #size = 0;
+  size = 0;
   #arrivals = 0;
   #head: Place<T> | undefined;
   #tail: Place<T> | undefined;
   #heap: Place<T>[] | undefined;
-
-  get size(): number {
-    return this.#size;
-  }
 
   /** The place of the next waiter. */
   get first(): Place<T> | undefined {
@@ -46,7 +42,7 @@ export class WaitingLine<T> {
       previous: undefined,
       next: undefined,
     };
-    this.#size++;
+    this.size++;
     if (this.#tail && priority > this.#tail.priority) {
       this.#heap ??= [];
       this.#siftUp(place, this.#heap.length);
@@ -62,8 +58,8 @@ export class WaitingLine<T> {
     if (place.index === IN_LIST) this.#unlink(place);
     else this.#removeFromHeap(place);
     place.index = REMOVED;
-    this.#size--;
-    if (this.#size > 0) return;
+    this.size--;
+    if (this.size > 0) return;
     // Small integers take no memory of their own, and an emptied array keeps its capacity.
     this.#arrivals = 0;
     this.#heap = undefined;

@@ -8,11 +8,11 @@ export type Work = (...args: never[]) => unknown;
 export interface Outer {
   /** An inner wrapper needs it even if its function takes none, to stop waiting and retrying. */
   readonly signal: AbortSignal;
-  answerEarly(answer: EarlyAnswer): void;
+  answerEarly(answer: Answer): void;
 }
 
-/** An outcome that is told while work goes on. */
-export interface EarlyAnswer {
+/** A call's outcome, which may be told while work goes on. */
+export interface Answer {
   readonly ok: boolean;
   readonly outcome: unknown;
   /** Set if the work itself gave it, and only stale runs go on. Otherwise, someone gave up on it. */
@@ -31,7 +31,7 @@ export interface Entrance {
 /** Registered, so that two copies of the library can be stacked. */
 const ENTRANCE = Symbol.for("onelane.entrance");
 
-/** Where a task keeps the name of its calls. */
+/** Where a wrapper's task keeps the name of its calls. */
 const CALL_NAME = Symbol.for("onelane.callName");
 
 type Enterable = Work & { [ENTRANCE]?: Entrance; [CALL_NAME]?: string };
@@ -80,6 +80,10 @@ export function callNameOf(task: Work | undefined, laneName: string | undefined)
 /** The name of the function behind `task`. */
 export function taskNameOf(task: Work | undefined): string | undefined {
   return (task as Enterable | undefined)?.[CALL_NAME] ?? task?.name;
+}
+
+export function isWrapperTask(task: Work | undefined): boolean {
+  return (task as Enterable | undefined)?.[CALL_NAME] !== undefined;
 }
 
 /** `fn` with its receiver and arguments fixed. It has an entrance if `fn` has. */

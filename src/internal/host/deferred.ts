@@ -22,3 +22,15 @@ export function deferred<T = unknown>(): Deferred<T> {
 export function nextMicrotask(callback: () => void): void {
   Promise.resolve().then(callback);
 }
+
+/** Has `action` called a microtask later, in the async context that was captured. It works once. */
+export type Resume = (action: () => void) => void;
+
+const perform = (action: () => void): void => action();
+
+/** A promise's callback has the async context of its `then`, whoever settles the promise. */
+export function captureContext(): Resume {
+  const { promise, resolve } = deferred<() => void>();
+  promise.then(perform);
+  return resolve;
+}

@@ -14,25 +14,18 @@ let recent: Heartbeat[] = [];
 /** How many listeners all heartbeats have called. */
 let listenerCalls = 0;
 
-/** What one heartbeat saw when it last looked at another. */
-interface Sighting {
-  beats: number;
-  time: number;
-  silence: number;
-}
-
 export class Heartbeat {
   readonly #isCurrent = markRequest();
   readonly #listeners = new Set<() => void>();
-  readonly #sightings = new WeakMap<Heartbeat, Sighting>();
   /** What other requests have left for the next beat. */
   readonly #inbox: (() => void)[] = [];
   #period = SHORTEST_PERIOD;
   #timer = setInterval(() => this.#beat(), this.#period);
-  #beats = 0;
   #listenerCallsAtBeat = listenerCalls;
   /** The milliseconds since the last beat for which some other request has been watching. */
   #silence = 0;
+  /** When another request last looked at it, if any has since the last beat. */
+  #lastSeen: number | undefined;
 
   /** The current request's heartbeat, if one is found running. */
   static find(): Heartbeat | undefined {
@@ -59,18 +52,15 @@ export class Heartbeat {
    * runs, so a blocked thread or Durable Object does not make its own work look silent.
    */
   delayOf(other: Heartbeat): number {
-    const last = this.#sightings.get(other);
-    const time = Date.now();
-    if (last?.beats === other.#beats) {
-      const watched = Math.min(time - last.time, this.#period);
-      other.#silence = Math.max(other.#silence, last.silence + watched);
-    }
-    this.#sightings.set(other, { beats: other.#beats, time, silence: other.#silence });
+    // Each request has its own reading of the clock, which may lag behind that of another.
+    const time = Math.max(Date.now(), other.#lastSeen ?? 0);
+    other.#silence += Math.min(time - (other.#lastSeen ?? time), this.#period);
+    other.#lastSeen = time;
     return other.#silence - other.#period;
   }
 
   #beat(): void {
-    this.#beats++;
+    this.#lastSeen = undefined;
     this.#silence = 0;
     this.#emptyInbox();
     this.#adjustPeriod();

@@ -15,22 +15,27 @@ import {
   type Rules,
   WAIT_RULES,
 } from "../call/options.ts";
-import type { Acquire } from "../call/remote_lock.ts";
-import { entranceOf, type Work } from "../call/work.ts";
-import { host } from "../host/host.ts";
+import type { Acquire } from "../call/lock_request.ts";
+import { entranceOf, isWrapperTask, type Work } from "../call/work.ts";
+import { type Watchdog, watchdogFor } from "../host/watchdog.ts";
 import type { CallOptions, LaneOptions } from "./lane_options.ts";
 
 /** A lane's checked options. */
-export interface LaneConfig extends LaneOptions {
+export interface LaneConfig extends LaneOptions, Watchdog {
   concurrency: number;
   maxWaiting: number;
   defaults: CallOptions | undefined;
-  /** Whether a call without options can go without a `Turn`. */
+  /** Whether a call without options can go without a `Ticket`. */
   isPlain: boolean;
 }
 
 /** A call's checked options, over its lane's defaults. */
-export type CallConfig = CallOptions & CallerOptions & { skipIfBusy?: boolean; acquire?: Acquire };
+export interface CallConfig extends CallOptions, CallerOptions {
+  acquire?: Acquire;
+  skipIfBusy?: boolean;
+  /** It is answered synchronously, so it waits neither for waking calls nor for itself. */
+  cannotWait?: boolean;
+}
 
 const isCount = (value: number): boolean => value >= 0 && Math.floor(value) === value;
 const isDelay = (delay: number): boolean => typeof delay === "function" || delay >= 0;
@@ -47,8 +52,17 @@ export const CALL_RULES: Rules = {
   retryDelay: ["number function", "a function or a number, 0 or more", isDelay],
 };
 
-/** Wrappers reach a lane through its public `run`, since it may be a subclass or another copy's. */
-const RUN_RULES: Rules = { ...CALL_RULES, outer: OBJECT, mapResult: FUNCTION, onCallEnd: FUNCTION };
+/**
+ * Wrappers reach a lane through its public `run`, since it may be a subclass or another copy's. So
+ * they pass their hooks as options, and mark those with this. Older copies mark only their task.
+ */
+export const HAS_HOOKS: unique symbol = Symbol.for("onelane.hasHooks");
+const HOOK_RULES: Rules = {
+  ...CALL_RULES,
+  outer: OBJECT,
+  mapResult: FUNCTION,
+  onCallEnd: FUNCTION,
+};
 
 /** The options that belong to a lane as a whole, and so cannot be set by one of its users. */
 export const LANE_RULES: Rules = {
@@ -84,24 +98,26 @@ export function readLaneConfig(primitive: string, options: LaneOptions | undefin
   const action = "create lane";
   const defaults = readDefaults(action, options);
   const own = readOptions(action, options, { ...LANE_RULES, name: MONITOR_RULES.name! });
-  const { concurrency = 1, maxWaiting = Infinity, lock, rejectNested, waitUntil } = own;
+  const { concurrency = 1, maxWaiting = Infinity, lock, rejectNested } = own;
   checkConcurrency(action, concurrency, own);
   warnOfUnknownOptions(primitive, options, ALL_RULES);
   if (rejectNested) requireAsyncContext(action);
-  const isPlain = !(defaults || lock || rejectNested || waitUntil || host.callsCanVanish);
-  return { concurrency, maxWaiting, defaults, isPlain, ...own };
+  const watchdog = watchdogFor(own);
+  const isPlain = !(defaults || lock || rejectNested || watchdog.watchWork);
+  return { concurrency, maxWaiting, defaults, isPlain, ...own, ...watchdog };
 }
 
-export function readCallOptions(options: CallOptions | undefined): CallConfig {
-  return readOptions("make call", options, RUN_RULES);
-}
-
-export function readCallConfig({ defaults }: LaneConfig, options?: CallOptions): CallConfig {
-  const own = readCallOptions(options);
+export function readCallConfig(
+  { defaults }: Partial<LaneConfig>,
+  options?: CallOptions,
+  task?: Work,
+): CallConfig {
+  const hasHooks = isWrapperTask(task) || HAS_HOOKS in Object(options);
+  const own = readOptions("make call", options, hasHooks ? HOOK_RULES : CALL_RULES);
   return defaults ? { ...defaults, ...own } : own;
 }
 
-/** Checks a call of `run`. Returns `undefined` if it can go without a `Turn`. */
+/** Checks a call of `run`. Returns `undefined` if it can go without a `Ticket`. */
 export function readRunConfig(
   lane: LaneConfig,
   task: Work,
@@ -109,5 +125,5 @@ export function readRunConfig(
 ): CallConfig | undefined {
   if (typeof task !== "function") check("make call", "task", task, FUNCTION);
   if (options === undefined && lane.isPlain && !entranceOf(task)) return undefined;
-  return readCallConfig(lane, options);
+  return readCallConfig(lane, options, task);
 }

@@ -2,7 +2,14 @@ import { warnOfUnknownOptions } from "../call/mistakes.ts";
 import { check, readOptions, type Rules } from "../call/options.ts";
 import type { Work } from "../call/work.ts";
 import { wrap } from "../call/wrap.ts";
-import { ALL_RULES, CALL_RULES, type CallConfig, LANE_RULES, readDefaults } from "./lane_config.ts";
+import {
+  ALL_RULES,
+  CALL_RULES,
+  type CallConfig,
+  HAS_HOOKS,
+  LANE_RULES,
+  readDefaults,
+} from "./lane_config.ts";
 import type { CallOptions, LaneOptions } from "./lane_options.ts";
 
 /** The options for a wrapper's own lane. `ownRules` are those of the wrapper's other options. */
@@ -30,11 +37,8 @@ export function queuedFunction(
   defaults: CallConfig | undefined,
   submit: (receiver: unknown, args: unknown[], options?: CallConfig) => Promise<unknown>,
 ): Work {
-  if (!defaults) return wrap(primitive, fn, CALL_RULES, submit);
-  return wrap(
-    primitive,
-    fn,
-    CALL_RULES,
-    (receiver, args, own) => submit(receiver, args, own ? { ...defaults, ...own } : defaults),
-  );
+  return wrap(primitive, fn, CALL_RULES, (receiver, args, own) => {
+    const options = own ? { ...defaults, ...own, [HAS_HOOKS]: true } : defaults;
+    return submit(receiver, args, options);
+  });
 }

@@ -1,5 +1,6 @@
 import { check, DURATION } from "../call/options.ts";
 import type { Run } from "../call/run.ts";
+import type { Trace } from "../call/trace.ts";
 import type { Work } from "../call/work.ts";
 import type { CallOptions } from "./lane_options.ts";
 
@@ -13,7 +14,12 @@ function delayAfter(attempt: number, error: unknown, { retryDelay = 0 }: CallOpt
 }
 
 /** Makes `task` the work of `run`. All attempts share its slot, its signal and its `runTimeout`. */
-export function runWithRetries(run: Run, task: Work, options: CallOptions): void {
+export function runWithRetries(
+  run: Run,
+  task: Work,
+  options: CallOptions,
+  trace: Trace | undefined,
+): void {
   const { attempts = 1 } = options;
   let attempt = 0;
 
@@ -35,7 +41,7 @@ export function runWithRetries(run: Run, task: Work, options: CallOptions): void
     }
     // `retryDelay` may have aborted the call.
     if (run.isAborted) return run.finish(false, error);
-    run.reportRetry(attempt, error);
+    trace?.retry(attempt, error);
     if (ms > 0 || attempt % ATTEMPTS_BETWEEN_TIMERS === 0) run.rest(ms, makeAttempt);
     else makeAttempt();
   }

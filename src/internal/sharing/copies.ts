@@ -1,5 +1,7 @@
-import { invoke, type Work } from "../call/work.ts";
-import type { Copy } from "./audience.ts";
+import { type Answer, invoke, type Work } from "../call/work.ts";
+
+/** Makes one caller's own result, or a promise of it. Never throws. */
+export type Copy = () => unknown;
 
 function bodyOf(result: unknown): ReadableStream | null | undefined {
   try {
@@ -11,12 +13,17 @@ function bodyOf(result: unknown): ReadableStream | null | undefined {
 }
 
 /**
- * Lets `handOut` make copies of `result` with the user's `clone`.
+ * Lets `handOut` make copies of a result with the user's `clone`, if there are both.
  *
  * Cloning a `Response` splits its body, and the source stays open until every branch is read or
  * cancelled. So the original's branch is cancelled, unless a caller may be reading it.
  */
-export function shareCopies(result: unknown, clone: Work, handOut: (copy: Copy) => void): void {
+export function withCopies(
+  { ok, outcome: result }: Answer,
+  clone: Work | undefined,
+  handOut: (copy?: Copy) => void,
+): void {
+  if (!ok || !clone) return handOut();
   const source = bodyOf(result);
   const copies: Promise<unknown>[] = [];
   handOut(() => {

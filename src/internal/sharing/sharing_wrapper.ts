@@ -18,20 +18,20 @@ import {
   type Rules,
   WAIT_RULES,
 } from "../call/options.ts";
-import type { Subject } from "../call/remote_lock.ts";
 import { startTrace, type Trace } from "../call/trace.ts";
-import { entranceOf, type Work } from "../call/work.ts";
+import { entranceOf, type Outer, type Work } from "../call/work.ts";
 import { wrap } from "../call/wrap.ts";
-import { host } from "../host/host.ts";
-import { chosenReceiver } from "../host/receiver.ts";
-import type { Audience } from "./audience.ts";
+import type { Resume } from "../host/deferred.ts";
+import { type Watchdog, watchdogFor } from "../host/watchdog.ts";
 import type { SharingOptions } from "./sharing_options.ts";
 
 /** A wrapper's function and checked options. */
-export interface SharingConfig extends SharingOptions {
+export interface SharingConfig extends SharingOptions, Watchdog {
   /** The name of the primitive. */
   primitive: string;
   fn: Work;
+  /** Whether nothing but its own work can end a run, and nobody watches it. It needs no `Run`. */
+  isPlain: boolean;
   key?: Work | undefined;
   clone?: Work | undefined;
   shareAs?: Serializer | undefined;
@@ -40,13 +40,15 @@ export interface SharingConfig extends SharingOptions {
 export interface Call {
   /** The `this` that the function gets. */
   readonly thisArg: unknown;
-  /** The same, unless the runtime supplied it. This is what tells calls apart. */
+  /** The part of it that tells calls apart, if any. */
   readonly receiver: unknown;
   readonly args: unknown[];
   /** What the `key` option returned, which is also the key of the `lock`. */
   readonly key: unknown;
   readonly trace: Trace | undefined;
-  readonly outerSignal: AbortSignal | undefined;
+  readonly outer: Outer | undefined;
+  /** Leads into its async context, if it is planned from another one. */
+  readonly resume?: Resume;
 }
 
 /**
@@ -76,15 +78,12 @@ export function readSharingConfig<Options extends SharingOptions>(
   };
   const config = readOptions(action, options, rules);
   warnOfUnknownOptions(primitive, options, rules);
-  if (config.rejectNested) requireAsyncContext(action);
-  return { name: fn.name, ...config, primitive, fn };
-}
-
-/** Whether nothing but its own work can end a run, and nobody watches it. It then needs no `Run`. */
-export function hasPlainRuns(config: SharingConfig): boolean {
-  const { fn, runTimeout, rejectNested, waitUntil, monitor, lock } = config;
-  return !entranceOf(fn) && runTimeout === undefined &&
-    !(rejectNested || waitUntil || monitor || lock);
+  const { runTimeout, rejectNested, monitor, lock } = config;
+  if (rejectNested) requireAsyncContext(action);
+  const watchdog = watchdogFor(config);
+  const isPlain = runTimeout === undefined &&
+    !(entranceOf(fn) || rejectNested || monitor || lock || watchdog.watchWork);
+  return { name: fn.name, ...config, ...watchdog, primitive, fn, isPlain };
 }
 
 export function keyOf(
@@ -98,34 +97,28 @@ export function keyOf(
   return result;
 }
 
-/** What a run of `call` for `audience` goes by. */
-export function subjectOf({ name }: SharingConfig, call: Call, audience: Audience): Subject {
-  return {
-    name,
-    lockKey: call.key,
-    outerSignal: call.outerSignal,
-    trace: audience.appointRunner(call.trace),
-  };
-}
-
-export function sharingWrapper(config: SharingConfig, enter: Enter): Work {
+export function sharingWrapper(
+  config: SharingConfig,
+  receiverOf: (thisArg: unknown) => unknown,
+  enter: Enter,
+): Work {
   const { primitive, fn, clone, shareAs, waitTimeout, name } = config;
-  const needsOwnPromise = clone || shareAs || waitTimeout !== undefined || host.callsCanVanish;
+  const needsOwnPromise = clone || shareAs || waitTimeout !== undefined || config.watchWait;
 
   return wrap(primitive, fn, WAIT_RULES, (thisArg, args, options) => {
     const caller = options || needsOwnPromise
-      ? new Caller({ name, waitTimeout, ...options })
+      ? new Caller({ name, waitTimeout, ...options }, config.watchWait)
       : undefined;
-    if (caller?.isAnswered) return caller.promise();
+    if (caller?.isAnswered) return caller.promise;
     let trace: Trace | undefined;
     try {
-      const receiver = chosenReceiver(thisArg);
+      const receiver = receiverOf(thisArg);
       const key = keyOf(config, thisArg, args);
       trace = startTrace(config, key);
       caller?.traceWith(trace);
       if (config.lock && config.key) check("make call", "key", key, LOCK_KEY);
       return enter(
-        { thisArg, receiver, args, key, trace, outerSignal: caller?.outerSignal },
+        { thisArg, receiver, args, key, trace, outer: options?.outer },
         caller,
       );
     } catch (error) {

@@ -1,196 +1,185 @@
-// One key of `coalesce` or `latest`: one round runs at a time, and follow-ups wait in order of
-// arrival. A subclass decides what a call does while the track is busy.
+// One key of `coalesce` or `latest`. Follow-ups wait in order of arrival until nothing runs. A
+// `Policy` decides what a call does, with `start` and `plan`.
 
 import type { Caller } from "../call/caller.ts";
-import { throwIfInside } from "../call/nesting.ts";
-import type { EarlyAnswer } from "../call/work.ts";
-import { host } from "../host/host.ts";
-import type { StatusOf } from "../host/presence.ts";
-import type { Audience } from "./audience.ts";
-import { type Busy, guardWait } from "./condition.ts";
-import { Round, type RoundListener } from "./round.ts";
+import { type Relay, relay, releaseBeforeCaller } from "../call/hand_over.ts";
+import { invoke } from "../call/work.ts";
+import { captureContext, type Resume } from "../host/deferred.ts";
+import { deliver, type Obstacle, type Watch } from "../host/watchdog.ts";
+import { type Keeper, SharedRun } from "./shared_run.ts";
 import type { Call, SharingConfig } from "./sharing_wrapper.ts";
 
-export abstract class Track implements RoundListener, Busy {
+/** Takes a call, and returns its promise. It may throw as long as `caller` has joined nothing. */
+export type Policy = (track: Track, call: Call, caller: Caller | undefined) => Promise<unknown>;
+
+interface FollowUp {
+  readonly shared: SharedRun;
+  /** Leads into the async context that it is to run in. */
+  resume: Resume | undefined;
+  watch: Watch | undefined;
+}
+
+export class Track implements Keeper {
   readonly #config: SharingConfig;
   readonly #onIdle: () => void;
-  #current: Round | undefined;
-  /** By the group that `groupOf` puts their call in. A follow-up stays here until it starts. */
-  #followUps: Map<unknown, Round> | undefined;
+  readonly #running = new Set<SharedRun>();
+  /** The one of those that started last. */
+  #current: SharedRun | undefined;
+  /** The call that runs without a `SharedRun`. Nobody joins it, so it has no other callers. */
+  #plainCall: Call | undefined;
+  #plainEnding: Relay | undefined;
+  /** By receiver. A follow-up stays here until it starts. */
+  readonly #followUps = new Map<unknown, FollowUp>();
   /** Kept, because a new iterator would walk past all the entries that were deleted. */
-  #order: Iterator<Round> | undefined;
+  #order: Iterator<FollowUp> | undefined;
   /** The follow-up that `#order` gave last, until it leaves the Map. */
-  #next: Round | undefined;
+  #next: FollowUp | undefined;
+  #isHeld = false;
 
   constructor(config: SharingConfig, onIdle: () => void) {
     this.#config = config;
     this.#onIdle = onIdle;
   }
 
-  /** Takes a call that cannot start now. It may throw as long as `caller` has joined nothing. */
-  protected abstract follow(call: Call, caller: Caller | undefined): Promise<unknown>;
-
-  /** Calls of the same group fold into the same follow-up. */
-  protected abstract groupOf(call: Call): unknown;
-
-  protected get current(): Round | undefined {
-    return this.#current;
+  get isIdle(): boolean {
+    return !this.#isRunning && !this.#isHeld && this.#followUps.size === 0;
   }
 
-  protected get isRunning(): boolean {
-    return this.#current !== undefined;
+  /** The call of the run that started last, while that runs. */
+  get currentCall(): Call | undefined {
+    return this.#current?.call ?? this.#plainCall;
   }
 
-  protected get hasFollowUps(): boolean {
-    return this.#followUps !== undefined && this.#followUps.size > 0;
+  /** The run that started last, unless its callers were answered. */
+  get unanswered(): SharedRun | undefined {
+    return this.#current?.answer ? undefined : this.#current;
   }
 
-  protected get isIdle(): boolean {
-    return !this.isRunning && !this.hasFollowUps;
+  get #isRunning(): boolean {
+    return this.#plainCall !== undefined || this.#running.size > 0;
   }
 
-  enter(call: Call, caller: Caller | undefined): Promise<unknown> {
-    if (caller?.isAnswered) {
-      this.advance();
-      return caller.promise();
-    }
-    call.trace?.enter([this]);
-    if (!this.isIdle) {
-      if (this.#config.rejectNested) throwIfInside(this, this.#config.name);
-      return this.follow(call, caller);
-    }
-    const round = this.makeCurrent(call);
-    const promise = this.join(round.audience, call, caller);
-    round.start();
+  pendingCallOf(receiver: unknown): Call | undefined {
+    return this.#followUps.get(receiver)?.shared.call;
+  }
+
+  /** Runs `call` now. It aborts `replaced`, if given, and takes over its callers. */
+  start(call: Call, caller: Caller | undefined, replaced?: SharedRun): Promise<unknown> {
+    const shared = replaced ?? new SharedRun(this.#config, this);
+    const promise = shared.join(call, caller);
+    this.#run(shared, call);
     return promise;
   }
 
-  /** Makes a round that has not started the current one. It takes over `audience`, if given. */
-  protected makeCurrent(call: Call, audience?: Audience): Round {
-    this.#current = new Round(this.#config, this, call, audience);
-    return this.#current;
+  /** For an idle track, and a call that cannot leave and that nothing can stop. */
+  startPlain(call: Call): Promise<unknown> {
+    this.#plainCall = call;
+    this.#plainEnding ??= relay(() => {
+      if (this.#followUps.size > 0) releaseBeforeCaller(() => this.#endPlainRun());
+      else this.#endPlainRun();
+    });
+    const { onValue, onError } = this.#plainEnding;
+    return invoke(this.#config.fn, call.thisArg, call.args).then(onValue, onError);
   }
 
-  protected followUpFor(call: Call): Round | undefined {
-    return this.#followUps?.get(this.groupOf(call));
+  /** Like `start`, but makes `call` that of its receiver's follow-up. */
+  plan(call: Call, caller: Caller | undefined, replaced?: SharedRun): Promise<unknown> {
+    const followUp = this.#followUps.get(call.receiver) ?? this.#add(call, replaced);
+    const { shared } = followUp;
+    const promise = shared.join(call, caller);
+    shared.expect(call);
+    // Watched work must stay beside the caller that keeps it alive.
+    this.#waitHere(followUp, caller?.watch ? undefined : call.resume);
+    // Last, since a call from an abort listener must count as the newer one.
+    replaced?.abort();
+    return promise;
   }
 
-  /**
-   * Adds `caller` to the follow-up of the group of `call`, which will run with `call`, and in the
-   * async context of its first or its newest call. A new follow-up takes over `audience`, if given.
-   */
-  protected schedule(
-    call: Call,
-    caller: Caller | undefined,
-    context: "first" | "newest",
-    audience?: Audience,
-  ): Promise<unknown> {
-    const pending = this.followUpFor(call);
-    const round = pending ?? new Round(this.#config, this, call, audience);
-    if (pending) {
-      pending.changeCall(call);
-    } else {
-      this.#followUps ??= new Map();
-      this.#followUps.set(this.groupOf(call), round);
-    }
-    const promise = this.join(round.audience, call, caller);
-    if (!pending || context === "newest") round.waitHere();
+  /** While held, the track counts as busy whatever user code does to its runs. */
+  hold(isHeld: boolean): void {
+    this.#isHeld = isHeld;
     this.advance();
-    return promise;
   }
 
   /** Wakes the next follow-up if it is its turn, or reports that nothing is left. */
-  protected advance(): void {
-    if (this.isIdle) this.#onIdle();
-    else if (!this.isRunning) this.#nextFollowUp()?.wake();
+  advance(): void {
+    if (this.isIdle) return this.#onIdle();
+    const next = this.#isRunning ? undefined : this.#nextFollowUp();
+    if (!next) return;
+    const { shared, resume, watch } = next;
+    deliver(watch, resume!, () => {
+      if (resume !== next.resume) return;
+      this.#remove(next);
+      this.#run(shared, shared.call!);
+    });
   }
 
-  onWake(round: Round): void {
-    this.#remove(round);
-    this.#current = round;
-    round.start();
-  }
-
-  onAnswer(round: Round, answer: EarlyAnswer): void {
-    const successor = this.#successorOf(round);
-    if (successor && answer.isFromWork) return;
-    // Its callers were told that the work is overdue, so nobody is left to run it for.
-    if (successor) this.#drop(successor);
-    round.audience.answer(answer);
-  }
-
-  onEnd(round: Round, ok: boolean, outcome: unknown): void {
-    // The callers go first, so that they resume before the follow-up starts.
-    if (!this.#successorOf(round)) this.tellOutcome(round.audience, ok, outcome);
-    if (this.#current === round) this.#current = undefined;
+  onClose(shared: SharedRun): void {
+    const followUp = this.#followUps.get(shared.call!.receiver);
+    if (followUp?.shared !== shared) return;
+    this.#remove(followUp);
+    // An iterator that stands still keeps all that its Map has held since.
+    this.#order = undefined;
     this.advance();
   }
 
-  protected tellOutcome(audience: Audience, ok: boolean, outcome: unknown): void {
-    audience.end(ok, outcome);
-  }
-
-  onDeserted(round: Round, reason: unknown): void {
-    const current = this.#current;
-    if (round !== current) this.#drop(round);
-    if (round.audience === current?.audience) return current.abort(reason);
-    round.audience.end(false, reason);
+  onEnd(shared: SharedRun): void {
+    this.#running.delete(shared);
+    if (shared === this.#current) this.#current = undefined;
     this.advance();
   }
 
-  /** `audience` is the one that the checking caller is in; `idle()` is in none. */
-  recover(statusOf: StatusOf, audience?: Audience): boolean {
-    const next = this.#nextFollowUp();
-    const current = this.#current;
-    const leavesBeforeNext = audience && audience === current?.audience &&
-      audience !== next?.audience;
-    // A follow-up that has not started can move to any caller that will still be there for it.
-    if (next && !leavesBeforeNext && statusOf(next.presence) !== "alive") {
-      next.waitHere();
-      this.advance();
-    }
-    return current !== undefined && this.recoverRound(current, statusOf);
+  obstacles(): Obstacle[] {
+    const runs = [...this.#running].flatMap((shared) => [...shared.runs]);
+    return [this.#nextFollowUp(), ...runs].map((each) => [each?.watch]);
   }
 
-  /** Ends a started round if it is gone. Returns whether it is silent. */
-  protected recoverRound(round: Round, statusOf: StatusOf): boolean {
-    const status = statusOf(round.presence);
-    if (status === "gone") round.abandon();
-    return status === "silent";
+  #run(shared: SharedRun, call: Call): void {
+    this.#running.add(shared);
+    this.#current = shared;
+    shared.start(call, (stale) => stale.abort(undefined));
   }
 
-  protected join(audience: Audience, call: Call, caller: Caller | undefined): Promise<unknown> {
-    const promise = audience.join(caller, call.trace);
-    if (caller && host.callsCanVanish) {
-      guardWait(caller, this.#config, (statusOf) => this.recover(statusOf, audience));
-    }
-    return promise;
+  #endPlainRun(): void {
+    this.#plainCall = undefined;
+    this.advance();
   }
 
-  /** The follow-up that has taken over the callers of `round`. */
-  #successorOf(round: Round): Round | undefined {
-    const next = this.#nextFollowUp();
-    return next?.audience === round.audience ? next : undefined;
+  #add({ receiver }: Call, shared = new SharedRun(this.#config, this)): FollowUp {
+    const followUp = { shared, resume: undefined, watch: undefined };
+    this.#followUps.set(receiver, followUp);
+    return followUp;
   }
 
-  #nextFollowUp(): Round | undefined {
-    if (!this.#next && this.#followUps?.size) {
+  #waitHere(followUp: FollowUp, resume: Resume = captureContext()): void {
+    followUp.resume = resume;
+    const watch = this.#config.watchWork?.({
+      // Having not started, it can move to whoever waits for it.
+      makeWay: () => {
+        this.#waitHere(followUp);
+        return true;
+      },
+    });
+    // That ran user code, which may have dropped or moved it.
+    if (resume !== followUp.resume) return watch?.end();
+    followUp.watch?.end();
+    followUp.watch = watch;
+    this.advance();
+  }
+
+  #nextFollowUp(): FollowUp | undefined {
+    if (!this.#next && this.#followUps.size > 0) {
       this.#order ??= this.#followUps.values();
       this.#next = this.#order.next().value;
     }
     return this.#next;
   }
 
-  #remove(followUp: Round): void {
-    this.#followUps!.delete(this.groupOf(followUp.call));
+  #remove(followUp: FollowUp): void {
+    followUp.resume = undefined;
+    followUp.watch?.end();
+    this.#followUps.delete(followUp.shared.call!.receiver);
     if (followUp === this.#next) this.#next = undefined;
-    if (!this.hasFollowUps) this.#order = undefined;
-  }
-
-  #drop(followUp: Round): void {
-    this.#remove(followUp);
-    // An iterator that stands still keeps all that its Map has held since.
-    this.#order = undefined;
-    followUp.discard();
+    if (this.#followUps.size === 0) this.#order = undefined;
   }
 }

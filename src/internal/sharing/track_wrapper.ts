@@ -1,10 +1,11 @@
+import { throwIfInside } from "../call/nesting.ts";
+import { Waiters } from "../call/waiters.ts";
 import type { Work } from "../call/work.ts";
 import { warnOnce } from "../host/warn.ts";
 import { jsonValueOf } from "../matching/json_value.ts";
-import { BusyTable } from "./busy_table.ts";
-import { Condition } from "./condition.ts";
+import { KeyTable } from "../matching/key_table.ts";
 import { type SharingConfig, sharingWrapper } from "./sharing_wrapper.ts";
-import type { Track } from "./track.ts";
+import { type Policy, Track } from "./track.ts";
 
 /** Leaves `instance` to match by identity: its text may hide the real value, and lose a call. */
 function keepIdentityAndWarn({ primitive, fn, key }: SharingConfig, instance: object): undefined {
@@ -19,24 +20,38 @@ function keepIdentityAndWarn({ primitive, fn, key }: SharingConfig, instance: ob
 /** A wrapper with one track for each busy key, and `idle()`. */
 export function trackWrapper(
   config: SharingConfig,
-  createTrack: (onIdle: () => void) => Track,
+  receiverOf: (thisArg: unknown) => unknown,
+  policy: Policy,
 ): Work {
-  const idle = new Condition();
-  const tracks: BusyTable<Track> = new BusyTable(
-    (remove) =>
-      createTrack(() => {
-        remove();
-        if (tracks.size === 0) idle.notify();
-      }),
-    (instance) => keepIdentityAndWarn(config, instance),
-  );
-  const wrapper = sharingWrapper(
-    config,
-    (call, caller) => tracks.open(call.key).enter(call, caller),
-  );
-  async function untilIdle(): Promise<void> {
-    // The `await` also lets the caller of a plain run, who is answered last, resume first.
-    if (tracks.size > 0) await idle.wait(config, () => tracks.values());
+  const waiters = new Waiters();
+  const table = new KeyTable<Track>((instance) => keepIdentityAndWarn(config, instance));
+  const onlyTrack = config.key ? undefined : new Track(config, () => waiters.notify());
+
+  function open(key: unknown): Track {
+    const entry = table.find(key, true)!;
+    entry.value ??= new Track(config, () => {
+      if (entry.value) table.remove(entry);
+      waiters.notify();
+    });
+    return entry.value;
   }
-  return Object.assign(wrapper, { idle: untilIdle });
+
+  const wrapper = sharingWrapper(config, receiverOf, (call, caller) => {
+    const track = onlyTrack ?? open(call.key);
+    if (caller?.isAnswered) {
+      track.advance();
+      return caller.promise;
+    }
+    if (config.rejectNested) throwIfInside([track], config.name);
+    return policy(track, call, caller);
+  });
+
+  const isMet = (): boolean => onlyTrack?.isIdle ?? table.size === 0;
+  const tracks = (): Track[] => onlyTrack ? [onlyTrack] : table.values();
+  async function idle(): Promise<void> {
+    // The `await` also lets the caller of a plain run, who is answered last, resume first.
+    if (isMet()) return;
+    await waiters.wait(config, { isMet, obstacles: () => tracks().flatMap((t) => t.obstacles()) });
+  }
+  return Object.assign(wrapper, { idle });
 }

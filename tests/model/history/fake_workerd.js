@@ -1,8 +1,6 @@
 // The globals of Cloudflare Workers, for the library's real host to run on. Code runs in requests,
 // and a request can stop without notice. tests/edge has the same cases on the real runtime.
 import { AsyncLocalStorage } from "node:async_hooks";
-import { useHost } from "../../../src/internal/host/host.ts";
-import { workersHost } from "../../../src/internal/host/workers.ts";
 
 const context = new AsyncLocalStorage();
 
@@ -77,9 +75,7 @@ export class FakeWorkerd {
         request.stopped ? new Promise(() => {}) : context.run(request, callback, value);
     };
     const { now } = Date;
-    const previous = useHost(workersHost);
     const undos = [
-      () => useHost(previous),
       replace(Date, { now: () => now() + this.#nowMs }),
       replace(globalThis, {
         Cloudflare: { compatibilityFlags: { handle_cross_request_promise_resolution: true } },

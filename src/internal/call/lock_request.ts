@@ -1,0 +1,78 @@
+import { createAborter } from "../host/watchdog.ts";
+import { LockLostError, LockUnavailableError } from "./errors.ts";
+import type { Lock, LockHold, LockKey, LockRequest, SharedResult } from "./lock.ts";
+import type { Trace } from "./trace.ts";
+import { cannot } from "./wording.ts";
+import { invoke } from "./work.ts";
+
+/** A way to ask for a lock. It may give a result in place of a hold, and then nothing is run. */
+export type Acquire = (lock: Lock, request: LockRequest) => Promise<LockHold | SharedResult>;
+
+/** The call that a lock is for. */
+export interface LockUse {
+  readonly name?: string | undefined;
+  readonly key?: unknown;
+  /** `lock.acquire`, unless given. */
+  readonly acquire?: Acquire | undefined;
+  readonly trace?: Trace | undefined;
+}
+
+/** None of these is called synchronously, and `onFailed` may follow `onGranted`. */
+interface LockListener {
+  onGranted(hold: LockHold): void;
+  onResult(value: unknown): void;
+  onFailed(error: Error, isHeld: boolean): void;
+}
+
+/** Gives up the lock, or the wait for it. The promise, if the lock was held, never rejects. */
+export type Unlock = (reason: unknown, result?: SharedResult) => Promise<unknown> | undefined;
+
+const acquireOne: Acquire = (lock, request) => lock.acquire(request);
+
+function isSharedResult(answer: unknown): answer is SharedResult {
+  return "value" in Object(answer) && !(answer as LockHold).release;
+}
+
+/** One use of the `lock` option, from the request to the release. */
+export function requestLock(lock: Lock, use: LockUse, listener: LockListener): Unlock {
+  const { name, key, acquire = acquireOne, trace } = use;
+  const aborter = createAborter();
+  let hold: LockHold | undefined;
+  let loss: Error | undefined;
+  let isWanted = true;
+  let isWaiting = true;
+
+  const request: LockRequest = {
+    key: key as LockKey | undefined,
+    signal: aborter.signal,
+    onLost(cause) {
+      loss = new LockLostError(`${cannot("finish", name)}: its lock was lost`, { cause });
+      if (hold) listener.onFailed(loss, true);
+    },
+    onUnconfirmed: (cause) => trace?.unconfirmed(cause),
+  };
+
+  function onReply(reply: unknown): void {
+    isWaiting = false;
+    if (isSharedResult(reply)) return isWanted ? listener.onResult(reply.value) : undefined;
+    hold = reply as LockHold;
+    if (!isWanted) unlock(undefined);
+    else if (loss) listener.onFailed(loss, true);
+    else listener.onGranted(hold);
+  }
+
+  function onError(cause: unknown): void {
+    const message = `${cannot("start", name)}: its lock is unavailable`;
+    listener.onFailed(new LockUnavailableError(message, { cause }), false);
+  }
+
+  const unlock: Unlock = (reason, result) => {
+    isWanted = false;
+    if (isWaiting) aborter.abort(reason);
+    return hold &&
+      invoke(() => result ? hold!.release(result) : hold!.release()).catch(request.onUnconfirmed);
+  };
+
+  invoke(() => acquire(lock, request)).then(onReply, onError);
+  return unlock;
+}

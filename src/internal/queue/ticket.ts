@@ -1,0 +1,261 @@
+// One call's way through a lane, or through several at once. It gets all its slots, or none.
+//
+//   outside ──► waiting ──► waking ──► holding ──► over
+//      └──────────────────────────────────▲
+//
+// A waking ticket has its slots, and resumes in a microtask. A holding one has a `Run`. A caller
+// that leaves ends its ticket at once, unless there is a run: only its end gives the slots back.
+
+import { Caller, type CallerListener } from "../call/caller.ts";
+import { releaseBeforeCaller } from "../call/hand_over.ts";
+import { throwIfInside } from "../call/nesting.ts";
+import { Run, type RunListener } from "../call/run.ts";
+import { startTrace } from "../call/trace.ts";
+import type { Place } from "../call/waiting_line.ts";
+import { type Answer, callNameOf, taskNameOf, type Work } from "../call/work.ts";
+import { captureContext, type Resume } from "../host/deferred.ts";
+import { deliver, type Obstacle, type Watch } from "../host/watchdog.ts";
+import type { CallConfig } from "./lane_config.ts";
+import { createPermit } from "./permit.ts";
+import { runWithRetries } from "./retries.ts";
+import { type Claimant, Slots } from "./slots.ts";
+
+/** The result of a call with `skipIfBusy` that would have had to wait. */
+export const SKIPPED: unique symbol = Symbol();
+
+/**
+ * Resolves with the outcome of `task`, or without one with a permit. The call must have entered its
+ * `lanes`: at least one, and none twice. `options` must be its own copy.
+ */
+export function takeTurn(
+  lanes: readonly Slots[],
+  options: CallConfig,
+  task?: Work,
+): Promise<unknown> {
+  const { name, watchWork } = lanes[0]!.config;
+  options.name ??= callNameOf(task, name);
+  const caller = new Caller(options, watchWork);
+  new Ticket(lanes, options, caller, task).arrive();
+  caller.trace?.arrived();
+  return caller.promise;
+}
+
+class Ticket implements CallerListener, Claimant, RunListener {
+  readonly lanes: readonly Slots[];
+  readonly #options: CallConfig;
+  readonly #caller: Caller;
+  readonly #task: Work | undefined;
+  #state: "outside" | "waiting" | "waking" | "holding" | "over" = "outside";
+  /** While waiting: its place in each line, and the lanes that have yet to admit it. */
+  #places: Place<Claimant>[] | undefined;
+  #unasked: Slots[] | undefined;
+  #resume: Resume | undefined;
+  #run: Run | undefined;
+  #hasStarted = false;
+  /** For `afterFailure`: a call fails at most once, and not after its caller has left. */
+  #canFail = true;
+
+  constructor(lanes: readonly Slots[], options: CallConfig, caller: Caller, task?: Work) {
+    this.lanes = lanes;
+    this.#options = options;
+    this.#caller = caller;
+    this.#task = task;
+  }
+
+  get watch(): Watch | undefined {
+    return this.#caller.watch;
+  }
+
+  get #weight(): number {
+    return this.#options.weight ?? 1;
+  }
+
+  get #key(): unknown {
+    return this.lanes.length === 1 ? this.lanes[0]!.key : undefined;
+  }
+
+  arrive(): void {
+    const { lanes } = this;
+    const options = this.#options;
+    const caller = this.#caller;
+    try {
+      caller.traceWith(options.monitor && startTrace(options, this.#key, taskNameOf(this.#task)));
+      caller.trace?.enter(lanes);
+      if (lanes[0]!.config.rejectNested && !options.cannotWait) throwIfInside(lanes, options.name);
+      if (!caller.isAnswered) return this.#enter();
+    } catch (error) {
+      caller.end(false, error);
+    }
+    this.#vacate();
+  }
+
+  tryAdmit(): boolean {
+    const unasked = this.#unasked!;
+    while (unasked.at(-1)?.admitsWaiter(this, this.#weight)) unasked.pop();
+    if (unasked.length > 0) return false;
+    this.withdraw();
+    this.#take();
+    this.#state = "waking";
+    for (const lane of this.lanes) lane.addWaking(1);
+    deliver(this.watch, this.#resume!, () => this.#wake());
+    return true;
+  }
+
+  askAgain(lane: Slots): void {
+    this.#unasked!.push(lane);
+  }
+
+  withdraw(): void {
+    this.#state = "outside";
+    this.lanes.forEach((lane, index) => lane.dequeue(this.#places![index]!));
+    this.lanes[0]!.count(0, -1);
+  }
+
+  refuse(reason: unknown): void {
+    if (!this.#hasStarted) this.#caller.leave(reason);
+  }
+
+  onLeave(reason: unknown, keepsListening: boolean): void {
+    const run = this.#run;
+    this.#canFail = false;
+    if (run) {
+      if (run.isBusy && !keepsListening) this.#caller.answer({ ok: false, outcome: reason });
+      run.abort(reason);
+    } else {
+      this.#vacate();
+      this.#caller.end(false, reason);
+    }
+  }
+
+  onStart(run: Run): void {
+    const caller = this.#caller;
+    if (this.lanes[0]!.config.lock) caller.checkSignals();
+    if (!run.isLocking) return;
+    this.#hasStarted = true;
+    caller.stopWaitTimer();
+    if (this.#task) return runWithRetries(run, this.#task, this.#options, caller.trace);
+    run.startWorking();
+    caller.answer({ ok: true, outcome: createPermit(run) });
+  }
+
+  onAnswer(answer: Answer): void {
+    if (!answer.ok) this.#reportFailure(answer.outcome);
+    this.#caller.answer(answer);
+  }
+
+  onEnd(ok: boolean, outcome: unknown, _run: Run, wasCutShort: boolean): void {
+    const vacate = (): void => {
+      if (!ok) this.#reportFailure(outcome);
+      this.#vacate();
+    };
+    if (this.#task && !wasCutShort) {
+      this.#caller.stopListening();
+      releaseBeforeCaller(vacate);
+      this.#caller.endQuietly(ok, outcome);
+    } else {
+      this.#caller.end(ok, outcome);
+      vacate();
+    }
+  }
+
+  /** A call that was turned away looks too, since nobody else may come to find a stalled holder. */
+  obstacles(): Obstacle[] {
+    if (this.#run || this.#state === "waking") return [];
+    return this.lanes.flatMap((lane) => lane.obstacles());
+  }
+
+  /** Even a suspicion is enough to pass over a call that has not started. */
+  makeWay(error: Error, isCertain: boolean): boolean {
+    const run = this.#run;
+    if (!run || !isCertain) {
+      this.refuse(error);
+      return !this.#hasStarted;
+    }
+    this.#canFail &&= this.#hasStarted;
+    run.abandon(error);
+    return true;
+  }
+
+  /** Throws if the line is full. */
+  #enter(): void {
+    const { lanes } = this;
+    const { priority = 0, skipIfBusy, cannotWait, name } = this.#options;
+    this.#caller.reportTo(this);
+    if (lanes.every((lane) => lane.admitsNewCall(this.#weight, priority))) {
+      if (!cannotWait && lanes.some((lane) => lane.hasWakingCalls)) return this.#wait(priority);
+      this.#take();
+      this.#begin();
+    } else if (skipIfBusy) {
+      this.#caller.end(true, SKIPPED);
+      this.#vacate();
+    } else {
+      if (lanes.some((lane) => lane.isLineFull)) throw lanes[0]!.fullError(name);
+      this.#wait(priority);
+    }
+  }
+
+  #wait(priority: number): void {
+    const { lanes } = this;
+    this.#state = "waiting";
+    this.#resume = captureContext();
+    this.#caller.startWaitTimer();
+    this.#places = lanes.map((lane) => lane.enqueue(this, priority));
+    this.#unasked = lanes.slice();
+    lanes[0]!.count(0, 1);
+    lanes[0]!.fill();
+  }
+
+  #take(): void {
+    this.#state = "holding";
+    for (const lane of this.lanes) lane.take(this.#weight, this);
+    this.lanes[0]!.count(1, 0);
+  }
+
+  #wake(): void {
+    if (this.#state === "waking") this.#caller.checkSignals();
+    if (this.#state !== "waking") return;
+    this.#stopWaking();
+    this.#begin();
+  }
+
+  #stopWaking(): void {
+    this.#state = "holding";
+    for (const lane of this.lanes) lane.addWaking(-1);
+  }
+
+  #begin(): void {
+    const { lock, rejectNested } = this.lanes[0]!.config;
+    const { name, acquire, outer } = this.#options;
+    const scopes = rejectNested ? this.lanes : undefined;
+    if (lock) this.#caller.startWaitTimer();
+    this.#run = new Run(this);
+    this.#run.begin({
+      name,
+      key: this.#key,
+      acquire,
+      trace: this.#caller.trace,
+      scopes,
+      lock,
+      outer,
+    });
+  }
+
+  #reportFailure(error: unknown): void {
+    if (!this.#canFail) return;
+    this.#canFail = false;
+    Slots.reportFailure(this.lanes, error);
+  }
+
+  /** Gives up whatever it has, and lets the others move up. */
+  #vacate(): void {
+    if (this.#state === "over") return;
+    if (this.#state === "waiting") this.withdraw();
+    if (this.#state === "waking") this.#stopWaking();
+    if (this.#state === "holding") {
+      for (const lane of this.lanes) lane.release(this.#weight, this);
+      this.lanes[0]!.count(-1, 0);
+    }
+    this.#state = "over";
+    for (const lane of this.lanes) lane.leave();
+  }
+}

@@ -1,0 +1,27 @@
+import { refuse } from "../call/caller.ts";
+import type { Acquire } from "../call/lock_request.ts";
+import type { Work } from "../call/work.ts";
+import type { CallConfig } from "./lane_config.ts";
+import type { Slots } from "./slots.ts";
+import { SKIPPED, takeTurn } from "./ticket.ts";
+
+/** The result of `tryRun`. */
+export type TryResult<T> = { ran: true; value: T } | { ran: false };
+
+function toTryResult(value: unknown): TryResult<unknown> {
+  return value === SKIPPED ? { ran: false } : { ran: true, value };
+}
+
+const askOnce: Acquire = async (lock, request) =>
+  await lock.tryAcquire!(request) ?? { value: SKIPPED };
+
+/** For a call that has entered `lane`. */
+export function tryRun(lane: Slots, task: Work, options?: CallConfig): Promise<unknown> {
+  const { lock } = lane.config;
+  if (lock && !lock.tryAcquire) {
+    lane.leave();
+    return refuse(undefined, new TypeError('Cannot try to run: the "lock" has no tryAcquire()'));
+  }
+  const trying = { skipIfBusy: true, acquire: askOnce, mapResult: toTryResult };
+  return takeTurn([lane], { ...options, ...trying }, task);
+}

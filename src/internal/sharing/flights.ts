@@ -1,0 +1,160 @@
+import type { Caller } from "../call/caller.ts";
+import { relay } from "../call/hand_over.ts";
+import { throwIfInside } from "../call/nesting.ts";
+import { check, type Rule } from "../call/options.ts";
+import { invoke, takesSignal } from "../call/work.ts";
+import { type Entry, KeyTable } from "../matching/key_table.ts";
+import { type Latecomers, trackLatecomers } from "./latecomers.ts";
+import { addSeat, claimSeat, listSeats, removeSeat, type Seat, type Seats } from "./seats.ts";
+import { SharedRun } from "./shared_run.ts";
+import { type Call, keyOf, type SharingConfig } from "./sharing_wrapper.ts";
+
+/** One run of a `singleFlight` function, as the calls that may join it find it. */
+interface Flight extends Seat {
+  /** Until it is forgotten. */
+  entry: Entry<Seats<Flight>> | undefined;
+  /** The promise of a plain run, for all its callers that cannot leave. */
+  outcome: Promise<unknown> | undefined;
+  /** A plain run needs one only for other callers. */
+  shared: SharedRun | undefined;
+  /** With `shareAs`, unless the result must stay in this process. */
+  sharesResult: boolean;
+  latecomers: Latecomers | undefined;
+}
+
+const ARGUMENT_KEY: Rule = [
+  "string number bigint",
+  'given with "lock", unless the only argument is a string, number or bigint',
+];
+
+/** Without the `key` option, the only argument, if there is one, is the key of the `lock`. */
+function withArgumentAsKey(call: Call): Call {
+  const { args } = call;
+  if (args.length > 1) {
+    throw new TypeError(
+      `Cannot make call: "key" must be ${ARGUMENT_KEY[1]}, got ${args.length} arguments`,
+    );
+  }
+  if (args.length === 1) check("make call", "key", args[0], ARGUMENT_KEY);
+  return { ...call, key: args[0] };
+}
+
+/** The runs of one `singleFlight` wrapper that can be joined. */
+export class Flights {
+  size = 0;
+  readonly #config: SharingConfig;
+  readonly #table = new KeyTable<Seats<Flight>>();
+
+  constructor(config: SharingConfig) {
+    this.#config = config;
+  }
+
+  enter(call: Call, caller: Caller | undefined): Promise<unknown> {
+    const { lock, key, isPlain } = this.#config;
+    if (lock && !key) call = withArgumentAsKey(call);
+    const entry = this.#find(call.args, call.key, true)!;
+    if (caller?.isAnswered) {
+      if (!entry.value) this.#table.remove(entry);
+      return caller.promise;
+    }
+    const running = claimSeat(entry, call.receiver);
+    if (running) return (!caller && running.outcome) || this.#join(running, call, caller);
+    const flight = this.#add(entry, call.receiver);
+    if (isPlain && !caller) return this.#startPlain(flight, call);
+    const promise = this.#join(flight, call, caller);
+    flight.shared!.start(call);
+    return promise;
+  }
+
+  /** The flights with these arguments, on any receiver, or without arguments all flights. */
+  list(args?: unknown[]): Flight[] {
+    if (!args) return this.#table.values().flatMap(listSeats);
+    return listSeats(this.#find(args, keyOf(this.#config, undefined, args))?.value);
+  }
+
+  /** A later call must not get the result of these, not even through the lock. */
+  disown(args?: unknown[]): void {
+    for (const flight of this.list(args)) {
+      flight.sharesResult = false;
+      this.#forget(flight);
+    }
+  }
+
+  #find(args: unknown[], key: unknown, create?: boolean): Entry<Seats<Flight>> | undefined {
+    return this.#config.key
+      ? this.#table.find(key, create)
+      : this.#table.findArguments(args, create);
+  }
+
+  #add(entry: Entry<Seats<Flight>>, receiver: unknown): Flight {
+    const { shareAs } = this.#config;
+    // The lock knows only the key, so it would merge the flights of two receivers.
+    const other = shareAs && claimSeat(entry, undefined);
+    if (other) other.sharesResult = false;
+    const latecomers = shareAs && !other ? trackLatecomers(shareAs) : undefined;
+    const sharesResult = latecomers !== undefined;
+    const flight = {
+      receiver,
+      entry,
+      outcome: undefined,
+      shared: undefined,
+      sharesResult,
+      latecomers,
+    };
+    addSeat<Flight>(entry, flight);
+    this.size++;
+    return flight;
+  }
+
+  #forget(flight: Flight): void {
+    if (!flight.entry) return;
+    removeSeat(this.#table, flight.entry, flight);
+    flight.entry = undefined;
+    this.size--;
+  }
+
+  /** Nothing can end such a run early, so it needs no `Run`. */
+  #startPlain(flight: Flight, call: Call): Promise<unknown> {
+    const { onValue, onError } = relay((ok, outcome) => {
+      this.#forget(flight);
+      flight.shared?.tell({ ok, outcome }, true);
+    });
+    const outcome = invoke(this.#config.fn, call.thisArg, call.args).then(onValue, onError);
+    if (flight.shared) {
+      // A call from inside the function came first, and may have made the promise that all share.
+      outcome.catch(() => {});
+      return flight.shared.join(call, undefined);
+    }
+    flight.outcome = outcome;
+    return outcome;
+  }
+
+  #join(flight: Flight, call: Call, caller: Caller | undefined): Promise<unknown> {
+    const { rejectNested, name } = this.#config;
+    flight.shared ??= this.#share(flight);
+    const { shared } = flight;
+    if (rejectNested) throwIfInside([shared.keeper], name);
+    const promise = shared.join(call, caller);
+    if (shared.isLocking) flight.latecomers?.add(caller!);
+    return promise;
+  }
+
+  #share(flight: Flight): SharedRun {
+    return new SharedRun(this.#config, {
+      // Work that cannot be told to stop may as well serve later calls. That includes plain runs.
+      outlivesCallers: !takesSignal(this.#config.fn),
+      acquire: flight.latecomers?.acquire,
+      sharesResult: () => flight.sharesResult,
+      // A call that comes while the lock is being released has missed the run.
+      onWorkEnd: () => this.#forget(flight),
+      onClose: (shared, answer) => {
+        this.#forget(flight);
+        if (!answer?.ok || answer.isFromWork) return;
+        for (const caller of flight.latecomers?.callers ?? []) {
+          const call = shared.remove(caller);
+          if (call) this.enter(call, caller);
+        }
+      },
+    });
+  }
+}

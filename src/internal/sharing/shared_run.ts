@@ -1,0 +1,214 @@
+// One outcome for many callers, in `singleFlight`, `coalesce` and `latest` alike.
+//
+// It mostly has one `Run`. A newer run can replace that and take over its callers. Only the newest
+// run's outcome counts, and the work has ended when all runs have.
+
+import type { Caller, CallerListener } from "../call/caller.ts";
+import { type Job, Run, type RunListener } from "../call/run.ts";
+import type { TraceGroup } from "../call/trace.ts";
+import type { Answer } from "../call/work.ts";
+import { type Deferred, deferred } from "../host/deferred.ts";
+import type { Obstacle } from "../host/watchdog.ts";
+import { type Copy, withCopies } from "./copies.ts";
+import type { Call, SharingConfig } from "./sharing_wrapper.ts";
+
+/** The record of a key, through which calls find a shared run. */
+export interface Keeper extends Pick<Job, "acquire" | "sharesResult"> {
+  /** Whether running work goes on when its callers have left. */
+  readonly outlivesCallers?: boolean;
+  /** The work is over, but the lock is still to be released. */
+  onWorkEnd?(): void;
+  /** The callers are about to hear `answer`, or without one have all left. May come again. */
+  onClose(shared: SharedRun, answer?: Answer): void;
+  /** All its runs have ended, and the callers have heard so. */
+  onEnd?(shared: SharedRun): void;
+  /** What an expected run waits for. Without this, a stalled run is simply made again. */
+  obstacles?(): Obstacle[];
+}
+
+export class SharedRun implements CallerListener, RunListener {
+  readonly keeper: Keeper;
+  /** Those that have started and not ended. */
+  readonly runs: Set<Run> = new Set();
+  /** That of the newest run, started or expected. */
+  call: Call | undefined;
+  /** The first outcome, after which nobody may join. User code may bring a second. */
+  answer: Answer | undefined;
+  readonly #config: SharingConfig;
+  #newest: Run | undefined;
+  #expectsRun = false;
+  /** The one promise of all callers that cannot leave. Without any, a failure goes unreported. */
+  #common: Deferred | undefined;
+  /** The callers with a promise of their own. One that has left has no call. */
+  readonly #callers = new Map<Caller, Call | undefined>();
+  #wanting = 0;
+  #traces: TraceGroup | undefined;
+
+  constructor(config: SharingConfig, keeper: Keeper) {
+    this.#config = config;
+    this.keeper = keeper;
+  }
+
+  get isLocking(): boolean {
+    return this.#newest?.isLocking === true;
+  }
+
+  /** Adds a caller, and returns its promise. A call that cannot leave has no `caller`. */
+  join(call: Call, caller: Caller | undefined): Promise<unknown> {
+    call.trace?.enter([this.keeper]);
+    this.#traces = call.trace?.join(this.#traces);
+    if (!caller) {
+      this.#common ??= deferred();
+      return this.#common.promise;
+    }
+    this.#callers.set(caller, call);
+    this.#wanting++;
+    caller.reportTo(this);
+    caller.startWaitTimer();
+    return caller.promise;
+  }
+
+  /** Lets `caller` go, and returns its call. Does nothing if it has left. */
+  remove(caller: Caller): Call | undefined {
+    const call = this.#callers.get(caller);
+    if (!call) return undefined;
+    this.#callers.delete(caller);
+    this.#wanting--;
+    return call;
+  }
+
+  /** Announces a run of `call`. Until it starts, the outcome of an earlier one is dropped. */
+  expect(call: Call): void {
+    this.call = call;
+    this.#expectsRun = true;
+  }
+
+  abort(reason?: unknown): void {
+    this.#newest?.abort(reason);
+  }
+
+  /** Starts a run of `call` now. `dismiss` gets the run that this replaces, if that goes on. */
+  start(call: Call, dismiss?: (stale: Run) => void): void {
+    const { name, lock, rejectNested, watchWork } = this.#config;
+    const { keeper } = this;
+    const stale = this.#newest;
+    const run = new Run(this);
+    this.call = call;
+    this.#expectsRun = false;
+    this.#newest = run;
+    this.runs.add(run);
+    // Both steps run user code, which may make a newer call or leave, and so end `run`.
+    if (stale) dismiss!(stale);
+    run.watchWith(
+      watchWork?.({
+        makeWay(error, isCertain) {
+          const isDismissed = isCertain && !!keeper.obstacles;
+          if (isDismissed) run.abandon(error);
+          return isDismissed;
+        },
+      }),
+    );
+    if (run.isAborted) return;
+    const trace = call.trace && this.#traces!.appointRunner(call.trace);
+    const scopes = rejectNested ? [keeper] : undefined;
+    const { acquire, sharesResult } = keeper;
+    run.begin({
+      name,
+      key: call.key,
+      trace,
+      scopes,
+      lock,
+      outer: call.outer,
+      acquire,
+      sharesResult,
+    });
+  }
+
+  /** Gives the outcome, unless one was given. With `hasEnded`, also says that no work is left. */
+  tell(answer: Answer, hasEnded: boolean): void {
+    this.answer ??= answer;
+    this.#close();
+    withCopies(this.answer, this.#config.clone, (copy) => this.#tellCallers(hasEnded, copy));
+  }
+
+  onLeave(reason: unknown, keepsListening: boolean, caller: Caller): void {
+    const wasWanting = this.remove(caller);
+    // An outer run stays, to hear of the end of the work.
+    if (caller.options.outer) this.#callers.set(caller, undefined);
+    else caller.end(false, reason);
+    if (wasWanting && !this.#wanting && !this.#common && !this.answer) this.#onDeserted(reason);
+    if (!keepsListening) caller.answer({ ok: false, outcome: reason });
+  }
+
+  obstacles(): Obstacle[] {
+    if (this.#expectsRun) return this.keeper.obstacles!();
+    return [Array.from(this.runs, (run) => run.watch)];
+  }
+
+  /** The call then runs, as it would have without the wrapper. */
+  restartFor(caller: Caller, error: Error): boolean {
+    const call = this.keeper.obstacles ? undefined : this.#callers.get(caller);
+    if (call) this.start(call, (stalled) => stalled.abandon(error));
+    return call !== undefined;
+  }
+
+  onStart(run: Run): void {
+    const { fn, runTimeout } = this.#config;
+    const { thisArg, args } = this.call!;
+    run.startWorking(runTimeout);
+    run.call(fn, thisArg, args).then(
+      (value) => run.finish(true, value),
+      (error) => run.finish(false, error),
+    );
+  }
+
+  /** A replaced run that is overdue still fails the callers, since the next one waits for it. */
+  onAnswer(answer: Answer, run: Run): void {
+    if (run === this.#newest && !(this.#expectsRun && answer.isFromWork)) this.tell(answer, false);
+  }
+
+  onWorkEnd(): void {
+    this.keeper.onWorkEnd?.();
+  }
+
+  onEnd(ok: boolean, outcome: unknown, run: Run, wasCutShort: boolean): void {
+    const isNewest = run === this.#newest;
+    if (isNewest) this.#newest = undefined;
+    this.runs.delete(run);
+    const hasEnded = this.runs.size === 0;
+    // The callers go first, so that they resume before a follow-up starts.
+    if (!this.#expectsRun && (isNewest || hasEnded)) {
+      this.tell({ ok, outcome, isFromWork: !wasCutShort }, hasEnded);
+    }
+    if (hasEnded) this.keeper.onEnd?.(this);
+  }
+
+  #close(): void {
+    this.#expectsRun = false;
+    this.keeper.onClose(this, this.answer);
+  }
+
+  #onDeserted(reason: unknown): void {
+    if (this.keeper.outlivesCallers && !this.isLocking) return;
+    this.#close();
+    if (!this.keeper.obstacles && this.#callers.size === 0) this.#newest?.stopRunTimer();
+    if (this.#newest) this.abort(reason);
+    else this.tell({ ok: false, outcome: reason }, true);
+  }
+
+  #tellCallers(hasEnded: boolean, copy: Copy | undefined): void {
+    const answer = this.answer!;
+    const { ok, outcome } = answer;
+    if (ok) this.#common?.resolve(outcome);
+    else this.#common?.reject(outcome);
+    for (const caller of this.#callers.keys()) {
+      const own = copy && !caller.isAnswered ? copy() : outcome;
+      // One by one, since the user code of one caller may make the next one leave.
+      if (caller.trace) this.#traces!.answer(ok, outcome, caller.trace);
+      // Only an outer run has any use for the end of the work.
+      if (!hasEnded && caller.options.outer) caller.answer({ ...answer, outcome: own });
+      else caller.end(ok, own);
+    }
+    this.#traces?.answer(ok, outcome);
+  }
+}
