@@ -19,8 +19,6 @@ import { OnelaneError } from "../host/errors.ts";
  * ```
  */
 export class LockLostError extends OnelaneError {
-  /** The name of the class. */
-  override name = "LockLostError";
   /** Identifies the class across copies of the library. */
   protected static override readonly onelaneBrand: string = "onelane.LockLostError";
 }
@@ -38,8 +36,6 @@ export class LockLostError extends OnelaneError {
  * ```
  */
 export class LockUnavailableError extends OnelaneError {
-  /** The name of the class. */
-  override name = "LockUnavailableError";
   /** Identifies the class across copies of the library. */
   protected static override readonly onelaneBrand: string = "onelane.LockUnavailableError";
 }
@@ -57,8 +53,6 @@ export class LockUnavailableError extends OnelaneError {
  * ```
  */
 export class NestedCallError extends OnelaneError {
-  /** The name of the class. */
-  override name = "NestedCallError";
   /** Identifies the class across copies of the library. */
   protected static override readonly onelaneBrand: string = "onelane.NestedCallError";
 }
@@ -76,8 +70,6 @@ export class NestedCallError extends OnelaneError {
  * ```
  */
 export class RunTimeoutError extends OnelaneError {
-  /** The name of the class. */
-  override name = "RunTimeoutError";
   /** Identifies the class across copies of the library. */
   protected static override readonly onelaneBrand: string = "onelane.RunTimeoutError";
 }
@@ -96,8 +88,6 @@ export class RunTimeoutError extends OnelaneError {
  * ```
  */
 export class WaitTimeoutError extends OnelaneError {
-  /** The name of the class. */
-  override name = "WaitTimeoutError";
   /** Identifies the class across copies of the library. */
   protected static override readonly onelaneBrand: string = "onelane.WaitTimeoutError";
 }

@@ -14,10 +14,10 @@ import { isInstance } from "./brand.ts";
  * ```
  */
 export class OnelaneError extends Error {
-  /** The name of the class. */
-  override name = "OnelaneError";
   /** Identifies the class across copies of the library. */
   protected static readonly onelaneBrand: string = "onelane.OnelaneError";
+  /** The name of the class. */
+  override name: string = (this.constructor as typeof OnelaneError).onelaneBrand.split(".")[1]!;
 
   /** Also accepts an instance from another copy of the library. */
   static override [Symbol.hasInstance](value: unknown): boolean {
@@ -38,8 +38,6 @@ export class OnelaneError extends Error {
  * ```
  */
 export class RequestEndedError extends OnelaneError {
-  /** The name of the class. */
-  override name = "RequestEndedError";
   /** Identifies the class across copies of the library. */
   protected static override readonly onelaneBrand: string = "onelane.RequestEndedError";
 }

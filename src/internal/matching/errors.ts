@@ -13,8 +13,6 @@ import { OnelaneError } from "../host/errors.ts";
  * ```
  */
 export class KeyLimitError extends OnelaneError {
-  /** The name of the class. */
-  override name = "KeyLimitError";
   /** Identifies the class across copies of the library. */
   protected static override readonly onelaneBrand: string = "onelane.KeyLimitError";
 }

@@ -16,8 +16,6 @@ import { OnelaneError } from "../host/errors.ts";
  * ```
  */
 export class LaneClearedError extends OnelaneError {
-  /** The name of the class. */
-  override name = "LaneClearedError";
   /** Identifies the class across copies of the library. */
   protected static override readonly onelaneBrand: string = "onelane.LaneClearedError";
 }
@@ -36,8 +34,6 @@ export class LaneClearedError extends OnelaneError {
  * ```
  */
 export class LaneFullError extends OnelaneError {
-  /** The name of the class. */
-  override name = "LaneFullError";
   /** Identifies the class across copies of the library. */
   protected static override readonly onelaneBrand: string = "onelane.LaneFullError";
 }
