@@ -124,6 +124,11 @@ export class Slots {
     this.fill();
   }
 
+  /** The same, where the slot has gone straight to a waiter and so nothing else can move. */
+  leaveToHeir(): void {
+    this.#users--;
+  }
+
   // A call may have to make the following changes in several lanes, so none of them calls `fill`.
 
   count(running: number, waiting: number): void {

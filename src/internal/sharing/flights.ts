@@ -143,6 +143,7 @@ export class Flights {
     return new SharedRun(this.#config, {
       // Work that cannot be told to stop may as well serve later calls. That includes plain runs.
       outlivesCallers: !takesSignal(this.#config.fn),
+      restarts: true,
       acquire: flight.latecomers?.acquire,
       sharesResult: () => flight.sharesResult,
       // A call that comes while the lock is being released has missed the run.

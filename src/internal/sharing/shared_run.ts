@@ -16,13 +16,15 @@ import type { Call, SharingConfig } from "./sharing_wrapper.ts";
 export interface Keeper extends Pick<Job, "acquire" | "sharesResult"> {
   /** Whether running work goes on when its callers have left. */
   readonly outlivesCallers?: boolean;
+  /** Whether a caller that finds the run stalled simply makes it again. */
+  readonly restarts?: boolean;
   /** The work is over, but the lock is still to be released. */
   onWorkEnd?(): void;
   /** The callers are about to hear `answer`, or without one have all left. May come again. */
   onClose(shared: SharedRun, answer?: Answer): void;
   /** All its runs have ended, and the callers have heard so. */
   onEnd?(shared: SharedRun): void;
-  /** What an expected run waits for. Without this, a stalled run is simply made again. */
+  /** What an expected run waits for. */
   obstacles?(): Obstacle[];
 }
 
@@ -102,7 +104,7 @@ export class SharedRun implements CallerListener, RunListener {
     run.watchWith(
       watchWork?.({
         makeWay(error, isCertain) {
-          const isDismissed = isCertain && !!keeper.obstacles;
+          const isDismissed = isCertain && !keeper.restarts;
           if (isDismissed) run.abandon(error);
           return isDismissed;
         },
@@ -147,7 +149,7 @@ export class SharedRun implements CallerListener, RunListener {
 
   /** The call then runs, as it would have without the wrapper. */
   restartFor(caller: Caller, error: Error): boolean {
-    const call = this.keeper.obstacles ? undefined : this.#callers.get(caller);
+    const call = this.keeper.restarts ? this.#callers.get(caller) : undefined;
     if (call) this.start(call, (stalled) => stalled.abandon(error));
     return call !== undefined;
   }
@@ -191,7 +193,7 @@ export class SharedRun implements CallerListener, RunListener {
   #onDeserted(reason: unknown): void {
     if (this.keeper.outlivesCallers && !this.isLocking) return;
     this.#close();
-    if (!this.keeper.obstacles && this.#callers.size === 0) this.#newest?.stopRunTimer();
+    if (this.keeper.restarts && this.#callers.size === 0) this.#newest?.stopRunTimer();
     if (this.#newest) this.abort(reason);
     else this.tell({ ok: false, outcome: reason }, true);
   }
