@@ -55,9 +55,29 @@ describe("the source", () => {
     assertEquals(core.flatMap(specifiersOf).filter((name) => !name.startsWith(".")), []);
   });
 
-  it("names Workers only in the host", () => {
-    const knowing = [...CODE].filter(([, code]) => /workers|cloudflare|RequestEnded/i.test(code));
+  it("keeps queueing and sharing from importing each other", () => {
+    for (const [one, other] of [["queue", "sharing"], ["sharing", "queue"]]) {
+      const files = [...CODE.keys()].filter((file) => file.startsWith(`internal/${one}/`));
+      const imports = files.flatMap(importsOf);
+      assert(imports.length > 0);
+      assertEquals(imports.filter((file) => file.startsWith(`internal/${other}/`)), []);
+    }
+  });
+
+  it("leaves it to the host which runtime this is, and what has become of a request", () => {
+    const names = /worker(s|d)|cloudflare|RequestEnded|heartbeat|vanish|isGone|"gone"|silent"/i;
+    const knowing = [...CODE.keys()].filter((file) =>
+      !file.startsWith("locks/") && names.test(CODE.get(file))
+    );
     assert(knowing.length > 0);
-    for (const [file] of knowing) assert(file.startsWith("internal/host/"), file);
+    assertEquals(knowing.filter((file) => !file.startsWith("internal/host/")), []);
+  });
+
+  it("wraps work in its lock, and in its nesting scope, in one place each", () => {
+    for (const name of ["requestLock", "runInside"]) {
+      const call = RegExp(`(?<!function )\\b${name}\\(`);
+      const callers = [...CODE.keys()].filter((file) => call.test(CODE.get(file)));
+      assertEquals(callers, ["internal/call/run.ts"]);
+    }
   });
 });
