@@ -6,8 +6,12 @@ import { join } from "node:path";
 import process from "node:process";
 import { pathToFileURL } from "node:url";
 import { withCommit } from "../scripts/history.js";
-import { BUN, DENO, NODE_24, ROOT, run } from "../scripts/runtimes.js";
+import { BUN, DENO, NODE_24, output, ROOT } from "../scripts/runtimes.js";
+import { median } from "./median.js";
 
+/** Within one process, the compiler can favour either of two identical copies by a tenth. */
+const PROCESSES = 7;
+const MARKED_RATIO = 1.1;
 const RUNTIMES = new Map([["node24", [NODE_24]], ["deno", [DENO, "run", "-A"]], ["bun", [BUN]]]);
 
 const [commit, runtime = "node24", pattern = ""] = process.argv.slice(2);
@@ -16,10 +20,23 @@ if (!commit || !RUNTIMES.has(runtime)) {
 }
 const [program, ...flags] = RUNTIMES.get(runtime);
 
-await withCommit(commit, ["mod.ts", "src"], (folder) => {
+const runs = await withCommit(commit, ["mod.ts", "src"], (folder) => {
   // With a copy of the cases for each side, no call site sees both libraries.
   cpSync(join(ROOT, "bench"), join(folder, "bench"), { recursive: true });
   const cases = pathToFileURL(join(folder, "bench/cases.js")).href;
-  console.log(`The working tree against ${commit}, on ${runtime}\n`);
-  run(program, [...flags, "bench/measure_pair.js", cases, pattern]);
+  const args = [...flags, "bench/measure_pair.js", cases, pattern];
+  return Array.from({ length: PROCESSES }, () => JSON.parse(output(program, args)));
 });
+
+console.log(`The working tree against ${commit}, on ${runtime}. Below 1 is faster now.\n`);
+console.log("| Case | Before, ns | Now, ns | Now / before (range of the processes) |");
+console.log("| --- | --- | --- | --- |");
+for (const [index, { group }] of runs[0].entries()) {
+  const all = (field) => runs.map((rows) => rows[index][field]);
+  const times = ["before", "now"].map((side) => Math.round(median(all(side))));
+  const ratios = all("ratio");
+  const ratio = median(ratios);
+  const shown = ratio > MARKED_RATIO ? `**${ratio.toFixed(2)}**` : ratio.toFixed(2);
+  const range = `${Math.min(...ratios).toFixed(2)}–${Math.max(...ratios).toFixed(2)}`;
+  console.log(`| ${group} | ${times.join(" | ")} | ${shown} (${range}) |`);
+}

@@ -1,8 +1,20 @@
 // Times the cases on Node or Bun, and prints each one's nanoseconds per call as JSON.
 import { CASES, warmUp } from "./cases.js";
-import { takeTurn } from "./turn.js";
 
 const TURNS = 16;
+const TURN_MS = 20;
+
+/** Runs as many batches as fit in one turn, and adds them to `total`. */
+async function takeTurn({ prepare, calls }, total) {
+  const end = performance.now() + TURN_MS;
+  do {
+    const batch = prepare();
+    const start = performance.now();
+    await batch();
+    total.ms += performance.now() - start;
+    total.calls += calls;
+  } while (performance.now() < end);
+}
 
 /** Means, so that garbage collection counts. The cases take turns, and so share a busy moment. */
 async function timeGroup(cases, turns) {

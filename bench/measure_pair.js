@@ -1,45 +1,55 @@
-// Times onelane's cases beside those of another copy of cases.js, and prints a table.
+// Times onelane's cases beside those of another copy of cases.js, and prints the rows as JSON.
 // Arguments: that copy's URL, and a pattern for the rows.
+//
+// The two sides run one short batch each, back to back, and a row's ratio is the median over many
+// such pairs. That leaves out other processes, but also rare pauses for garbage collection.
 import process from "node:process";
 import { CASES } from "./cases.js";
-import { takeTurn } from "./turn.js";
+import { median } from "./median.js";
 
-const WARM_UP_ROUNDS = 3;
-const ROUNDS = 32;
-const MARKED_RATIO = 1.1;
+const WARM_UP_ROUNDS = 2;
+const ROUNDS = 5;
+const TURN_MS = 25;
 
 const [otherUrl, pattern] = process.argv.slice(2);
 const isChosen = ({ name, group }) => name === "onelane" && new RegExp(pattern).test(group);
 const others = (await import(otherUrl)).CASES.filter(isChosen);
-const pairs = CASES.filter(isChosen).map((ours, index) =>
-  [others[index], ours].map((each) => ({ ...each, times: [] }))
-);
-if (pairs.length === 0) throw new Error(`No row matches "${pattern}"`);
+const rows = CASES.filter(isChosen).map((now, i) => ({ before: others[i], now, pairs: [] }));
+if (rows.length === 0) throw new Error(`No row matches "${pattern}"`);
 
-// A round visits every row, so that a busy moment costs each row only a few of its turns.
-for (let round = -WARM_UP_ROUNDS; round < ROUNDS; round++) {
-  for (const pair of pairs) {
+async function nanosecondsPerCall({ prepare, calls }) {
+  const batch = prepare();
+  const start = performance.now();
+  await batch();
+  return (performance.now() - start) * 1e6 / calls;
+}
+
+async function takeTurn(row) {
+  const end = performance.now() + TURN_MS;
+  do {
     // Each side inherits the garbage of the one before it, so the order alternates.
-    for (const side of round % 2 ? pair : pair.toReversed()) {
-      const total = { ms: 0, calls: 0 };
-      await takeTurn(side, total);
-      if (round >= 0) side.times.push(total.ms * 1e6 / total.calls);
-    }
+    const order = row.pairs.length % 2 ? ["before", "now"] : ["now", "before"];
+    const pair = {};
+    for (const side of order) pair[side] = await nanosecondsPerCall(row[side]);
+    row.pairs.push(pair);
+  } while (performance.now() < end);
+}
+
+/** A round visits every row, so that a busy moment costs each row only a few of its pairs. */
+async function measure(rounds) {
+  for (const row of rows) row.pairs = [];
+  for (let round = 0; round < rounds; round++) {
+    for (const row of rows) await takeTurn(row);
   }
 }
 
-/** Other processes only ever add time, so the quicker turns are the truer ones. */
-const lowerQuartile = ({ times }) => times.toSorted((a, b) => a - b)[times.length >> 2];
+await measure(WARM_UP_ROUNDS);
+await measure(ROUNDS);
 
-console.log("| Case | Before, ns | Now, ns | Now / before |\n| --- | --- | --- | --- |");
-let logSum = 0;
-for (const pair of pairs) {
-  const [before, now] = pair.map(lowerQuartile);
-  const ratio = now / before;
-  logSum += Math.log(ratio);
-  const shown = ratio > MARKED_RATIO ? `**${ratio.toFixed(2)}**` : ratio.toFixed(2);
-  console.log(`| ${pair[0].group} | ${Math.round(before)} | ${Math.round(now)} | ${shown} |`);
-}
-console.log(
-  `\nGeometric mean: ${Math.exp(logSum / pairs.length).toFixed(2)}. Below 1 is faster now.`,
-);
+const results = rows.map(({ now, pairs }) => ({
+  group: now.group,
+  before: median(pairs.map((pair) => pair.before)),
+  now: median(pairs.map((pair) => pair.now)),
+  ratio: median(pairs.map((pair) => pair.now / pair.before)),
+}));
+console.log(JSON.stringify(results));

@@ -4,6 +4,7 @@ import { cpus } from "node:os";
 import { BUN, DENO, NODE_24, output, ROOT, run } from "../scripts/runtimes.js";
 import { CASES } from "./cases.js";
 import { drawChart } from "./chart.js";
+import { median } from "./median.js";
 
 const REPEATS = 5;
 const JSON_MAP = "JSON.stringify Map";
@@ -38,7 +39,6 @@ function measureDeno() {
   });
 }
 
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 const geometricMean = (values) =>
   values.reduce((product, value) => product * value) ** (1 / values.length);
 const unique = (values) => [...new Set(values)];
