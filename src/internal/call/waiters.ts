@@ -17,7 +17,7 @@ export class Waiters {
   readonly #lines = new Map<unknown, WaitingLine<[Wish, Caller]>>();
 
   wait({ watchWait }: Watchdog, wish: Wish, options: CallerOptions = {}): Promise<void> {
-    const caller = new Caller(options, wish.isMet() ? undefined : watchWait);
+    const caller = new Caller(options, watchWait);
     if (wish.isMet()) caller.end(true, undefined);
     if (!caller.isAnswered) this.#add(wish, caller);
     return caller.promise as Promise<void>;
