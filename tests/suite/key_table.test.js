@@ -4,12 +4,16 @@ import { describe, it } from "@std/testing/bdd";
 import vm from "node:vm";
 import { Flattener, isToken } from "../../src/internal/matching/flatten.ts";
 import { KeyTable } from "../../src/internal/matching/key_table.ts";
-import { Branch, Leaf } from "../../src/internal/matching/key_tree.ts";
-import { Budget } from "../../src/internal/matching/limits.ts";
+import {
+  attach,
+  childOf,
+  createNode,
+  detach,
+  leavesOf,
+} from "../../src/internal/matching/key_tree.ts";
 import { partsOfBigint, piecesOf } from "../../src/internal/matching/parts.ts";
 import { isPlainObject } from "../../src/internal/matching/plain_value.ts";
-import { shapeOf } from "../../src/internal/matching/shape.ts";
-import { SymbolOrder } from "../../src/internal/matching/symbol_order.ts";
+import { forgetLargeShapes, shapeOf } from "../../src/internal/matching/shape.ts";
 import { runScript } from "../support/subprocess.js";
 
 const range = (length) => Array.from({ length }, (_, i) => i);
@@ -73,7 +77,7 @@ describe("KeyTable", () => {
       assertEquals(table.size, 1);
       table.remove(second);
       assertEquals(find(table, 1), undefined);
-      assertEquals([root.size, root.leaves()], [0, []]);
+      assertEquals([root.size, leavesOf(root)], [0, []]);
       assertStrictEquals(rootOf(find(table, 1, true)), root);
     });
   }
@@ -155,8 +159,8 @@ describe("KeyTable", () => {
   it("finds a short key in few steps among long ones that each differ at another position", () => {
     const table = new KeyTable();
     for (const i of range(200)) table.find(range(200).with(i, -1), true);
-    const steps = argumentsGivenTo(Branch.prototype, "get", () => table.find([1]));
-    assertEquals(steps.length, 1);
+    const { parent } = table.find([1], true);
+    assertStrictEquals(parent, rootOf(table.find(range(200).with(0, -1))));
   });
 
   it("sorts a shape once for all tables, and flattens no list of tokens", () => {
@@ -164,7 +168,7 @@ describe("KeyTable", () => {
     const addAll = () => range(3).forEach((id) => new KeyTable().find({ unseen: id }, true));
     assertEquals(argumentsGivenTo(Array.prototype, "sort", addAll).length, 1);
     const findFlat = () => [table.findArguments([1, "a"], true), table.find(1, true)];
-    assertEquals(argumentsGivenTo(Flattener.prototype, "flatten", findFlat), []);
+    assertEquals(argumentsGivenTo(Flattener.prototype, "add", findFlat), []);
   });
 
   it("keeps a large shape for one key alone", () => {
@@ -178,51 +182,50 @@ describe("KeyTable", () => {
     const { kept, watched } = await runScript(
       new URL("../fixtures/matching_memory.js", import.meta.url),
     );
-    assertEquals([kept, watched], [[], 13]);
+    assertEquals([kept, watched], [[], 16]);
   });
 });
 
 describe("a branch", () => {
   function branchOf(size) {
-    const branch = new Branch();
-    const leaves = range(size).map(() => new Leaf());
-    leaves.forEach((leaf, token) => branch.add(token, leaf));
+    const branch = createNode();
+    const leaves = range(size).map((token) => attach(branch, token, createNode()));
     return { branch, leaves };
   }
 
   it("deletes from its Map only while that is small", () => {
     for (const [size, deleted] of [[63, [0]], [64, []]]) {
       const { branch, leaves } = branchOf(size);
-      assertEquals(argumentsGivenTo(Map.prototype, "delete", () => leaves[0].remove()), deleted);
-      assertEquals([branch.get(0), branch.leaves().length], [undefined, size - 1]);
+      assertEquals(argumentsGivenTo(Map.prototype, "delete", () => detach(leaves[0])), deleted);
+      assertEquals([childOf(branch, 0), leavesOf(branch).length], [undefined, size - 1]);
     }
   });
 
   it("rebuilds a large Map when fewer than one in eight of its places are used", () => {
     const { leaves } = branchOf(80);
     const writes = leaves.slice(0, 71).map((leaf) =>
-      argumentsGivenTo(Map.prototype, "set", () => leaf.remove()).length
+      argumentsGivenTo(Map.prototype, "set", () => detach(leaf)).length
     );
-    assertEquals(writes, [...Array(70).fill(1), 1 + 9]);
+    assertEquals(writes, [...Array(70).fill(1), 9]);
   });
 });
 
 describe("a snapshot", () => {
   it("has the documented form, and is wiped by `reset`", () => {
-    const flattener = new Flattener(new SymbolOrder());
-    flattener.flatten({ b: [7], a: 1 }, 1);
+    const flattener = new Flattener(new Map());
+    flattener.add({ b: [7], a: 1 });
     const [nested] = flattener.tokens;
-    assertEquals(flattener.tokens, [nested, '["a","b"]', 2, 1, nested, 1, 7]);
+    assertEquals(flattener.tokens, [nested, '["a","b"]', 1, nested, 1, 7]);
     flattener.reset();
-    assertEquals(flattener.tokens, Array(7).fill(undefined));
+    assertEquals(flattener.tokens, Array(6).fill(undefined));
   });
 
   it("writes a cycle as minus the levels that it leads back", () => {
-    const flattener = new Flattener(new SymbolOrder());
+    const flattener = new Flattener(new Map());
     const inner = [];
     const outer = [inner];
     inner.push(outer);
-    flattener.flatten(outer, 1);
+    flattener.add(outer);
     const [nested] = flattener.tokens;
     assertEquals(flattener.tokens, [nested, 1, nested, 1, nested, -2]);
   });
@@ -234,18 +237,20 @@ describe("a snapshot", () => {
   });
 
   it("has bigints in hexadecimal, which takes linear time", () => {
-    assertEquals(partsOfBigint(-255n, new Budget()), ["-ff"]);
+    assertEquals(partsOfBigint(-255n, { values: 0, bytes: 0 }), ["-ff"]);
   });
 
-  it("reuses the last 32 shapes, and shares no large one", () => {
-    const large = [];
-    const shapes = range(33).map((i) => shapeOf(["id", `${i}`], large));
-    for (const i of [1, 32]) assertStrictEquals(shapeOf(["id", `${i}`], []), shapes[i]);
-    assert(shapeOf(["id", "0"], large) !== shapes[0]);
+  it("reuses the last 32 shapes, and a large one until the end of its key", () => {
+    const shapes = range(33).map((i) => shapeOf(["id", `${i}`]));
+    forgetLargeShapes();
+    for (const i of [1, 32]) assertStrictEquals(shapeOf(["id", `${i}`]), shapes[i]);
+    assert(shapeOf(["id", "0"]) !== shapes[0]);
     const names = ["x".repeat(4096)];
-    assertEquals([shapeOf(names, large)], large);
-    assertStrictEquals(shapeOf(names, large), large[0]);
-    assert(shapeOf(names, []) !== large[0]);
+    const large = shapeOf(names);
+    assertStrictEquals(shapeOf(names), large);
+    forgetLargeShapes();
+    assert(shapeOf(names) !== large);
+    forgetLargeShapes();
   });
 });
 

@@ -1,7 +1,7 @@
 import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import fc from "fast-check";
-import { StructuralMap } from "../../mod.ts";
+import { singleFlight, StructuralMap } from "../../mod.ts";
 
 const RUNS = { seed: 20261220, numRuns: 500 };
 const SYMBOLS = [Symbol("a"), Symbol("a"), Symbol.for("a")];
@@ -93,6 +93,16 @@ describe("matching, against a reference", () => {
       RUNS,
     );
     assert(differing > RUNS.numRuns / 2);
+  });
+
+  it("keeps all argument lists apart that differ", () => {
+    const items = [0, 1, "[]", [], [0], [1], [[]], {}, { [SYMBOLS[0]]: 0 }];
+    const extend = (lists) => lists.flatMap((list) => items.map((item) => [...list, item]));
+    const singles = extend([[]]);
+    const lists = [[], ...singles, ...extend(singles), ...extend(extend(singles))];
+    const shared = singleFlight(() => {});
+    const promises = [...lists, ...copy(lists)].map((args) => shared(...args));
+    assertEquals(new Set(promises).size, lists.length);
   });
 
   it("behaves as a list of pairs under any sets and deletes", () => {

@@ -5,18 +5,20 @@
 // stays in its slot. Any other value leaves `NESTED` there, and is written at the end of the list:
 //
 //   array           count, a slot for each item
-//   plain object    its sorted names as one string, count, a slot for each symbol key and each value
+//   plain object    its symbol keys and their values, if any, as the kind "symbols"; then
+//                   its sorted names as one string, a slot for each value
 //   other kinds     the kind's name, count, a slot for each part
 //   cycle           minus the number of levels that it leads back
 //
-// So `{ b: [7], a: 1 }` becomes `NESTED, '["a","b"]', 2, 1, NESTED, 1, 7`.
+// So `{ b: [7], a: 1 }` becomes `NESTED, '["a","b"]', 1, NESTED, 1, 7`. A snapshot shows where it
+// ends, so that of an argument list is those of its items in a row.
 
 import type { InstanceValue } from "./json_value.ts";
-import { Budget, checkDepth } from "./limits.ts";
+import { type Budget, checkDepth, spend } from "./limits.ts";
 import { partsOfBigint, partsOfBuiltin, PIECE_LENGTH, piecesOf } from "./parts.ts";
 import { kindOf, symbolKeysOfPlain } from "./plain_value.ts";
-import { type Shape, shapeOf } from "./shape.ts";
-import type { SymbolOrder } from "./symbol_order.ts";
+import { forgetLargeShapes, shapeOf } from "./shape.ts";
+import { holdAndSort, type SymbolOrder } from "./symbol_order.ts";
 
 type PlainObject = Record<PropertyKey, unknown>;
 
@@ -30,44 +32,43 @@ export function isToken(value: unknown): boolean {
 }
 
 /**
- * Holds one snapshot at a time, from `flatten` until `reset`, and reuses its buffers for the next.
- * It must not be re-entered, nor flatten again after a throw.
+ * Holds one snapshot at a time, until `reset`, and reuses its buffer for the next: a new one would
+ * make large keys take a fifth longer or more. It must not be re-entered, nor used again after a throw.
  */
-export class Flattener {
-  /** The first `length` of these are the snapshot. The key's slot is always there. */
+export class Flattener implements Budget {
+  /** The first `length` of these are the snapshot. */
   readonly tokens: unknown[] = [undefined];
   length = 0;
-  /** The snapshot's symbol keys, if any. They are held in the symbol order until `reset`. */
+  /** The snapshot's symbol keys, if any. They are held in the symbol order. */
   symbols: symbol[] | undefined;
+  values = 0;
+  bytes = 0;
 
   /** The values that are being written, by depth. */
   readonly #path: unknown[] = [undefined];
-  readonly #largeShapes: Shape[] = [];
-  readonly #budget = new Budget();
   readonly #symbolOrder: SymbolOrder;
   readonly #instanceValue: InstanceValue | undefined;
 
   constructor(symbolOrder: SymbolOrder, instanceValue?: InstanceValue) {
-    this.#instanceValue = instanceValue;
     this.#symbolOrder = symbolOrder;
+    this.#instanceValue = instanceValue;
   }
 
-  /** Runs the key's getters. `depth` is 0 for an argument list and 1 for any other key. */
-  flatten(key: unknown, depth: number): void {
-    this.#budget.reset();
-    this.tokens[0] = key;
-    this.length = 1;
-    this.#expand(0, depth);
+  /** Adds a key, or the next argument, to the snapshot. Runs its getters. */
+  add(key: unknown): void {
+    this.#push(key);
+    if (!isToken(key)) this.#expand(this.length - 1, 1);
   }
 
-  /** Lets go of everything that came from the key. */
+  /** Lets go of everything that came from the key. Release `symbols` first. */
   reset(): void {
-    const { tokens, length, symbols } = this;
+    const { tokens, length } = this;
     for (let i = 0; i < length; i++) tokens[i] = undefined;
-    if (symbols) this.#symbolOrder.release(symbols);
-    if (this.#largeShapes.length > 0) this.#largeShapes.length = 0;
     this.length = 0;
+    this.values = 0;
+    this.bytes = 0;
     this.symbols = undefined;
+    forgetLargeShapes();
   }
 
   #push(token: unknown): void {
@@ -76,19 +77,19 @@ export class Flattener {
 
   /** Writes out the value in `slot`, and then those in the slots that this adds. */
   #expand(slot: number, depth: number): void {
-    const { tokens } = this;
+    const { tokens, length: start } = this;
     const path = this.#path;
     const value = tokens[slot];
-    const start = this.length;
 
-    for (let above = depth - 1; above >= 0; above--) {
+    for (let above = depth - 1; above > 0; above--) {
       if (path[above] !== value) continue;
       tokens[slot] = NESTED;
       return this.#push(above - depth);
     }
 
     if (typeof value === "object") this.#writeObject(value!);
-    else this.#writePrimitive(value as string | bigint);
+    else if (typeof value === "string") this.#writeParts("string", piecesOf(value));
+    else this.#writeParts("bigint", partsOfBigint(value as bigint, this));
     const end = this.length;
     if (end === start) return;
     if (typeof value === "object") checkDepth(depth);
@@ -98,67 +99,39 @@ export class Flattener {
     path[depth] = undefined;
   }
 
-  #writePrimitive(value: string | bigint): void {
-    if (typeof value === "string") this.#writeParts("string", piecesOf(value));
-    else this.#writeParts("bigint", partsOfBigint(value, this.#budget));
-  }
-
   /** Writes one level of `object`, or nothing if it matches by identity. */
   #writeObject(object: object): void {
-    const start = this.length;
     const kind = kindOf(object);
-    if (kind === "Object") this.#writePlainObject(object as PlainObject);
-    else if (kind === "Array") this.#writeArray(object as unknown[]);
-    else if (kind) this.#writeParts(kind, partsOfBuiltin(object, kind, this.#budget));
-    if (this.length === start) this.#writeInstance(object);
-  }
-
-  #writeInstance(instance: object): void {
-    const value = this.#instanceValue?.(instance);
+    if (kind === "Array") return this.#writeArray(object as unknown[]);
+    const symbols = kind === "Object" && symbolKeysOfPlain(object);
+    if (symbols) return this.#writePlainObject(object as PlainObject, symbols);
+    const parts = kind && partsOfBuiltin(object, kind, this);
+    if (parts) return this.#writeParts(kind, parts);
+    const value = this.#instanceValue?.(object);
     if (value === undefined) return;
     // A function is a token, where the prototype would be read as a plain object.
-    this.#writeParts("instance", [Object.getPrototypeOf(instance)?.constructor, value]);
+    this.#writeParts("instance", [Object.getPrototypeOf(object)?.constructor, value]);
   }
 
-  #writeParts(kind: string, parts: unknown[] | undefined): void {
-    if (!parts) return;
+  #writeParts(kind: string, parts: unknown[]): void {
     this.#push(kind);
     this.#writeArray(parts);
   }
 
   #writeArray(items: unknown[]): void {
     const count = items.length;
-    this.#budget.spend(count);
+    spend(this, count);
     this.#push(count);
     for (let i = 0; i < count; i++) this.#push(items[i]);
   }
 
-  #writePlainObject(object: PlainObject): void {
-    const symbols = symbolKeysOfPlain(object);
-    if (!symbols) return;
+  #writePlainObject(object: PlainObject, symbols: symbol[]): void {
     const names = Object.keys(object);
-    const count = names.length + 2 * symbols.length;
-    this.#budget.spend(count);
-    const shape = shapeOf(names, this.#largeShapes);
-    this.#push(shape.header);
-    this.#push(count);
+    spend(this, names.length);
+    const { header, ranks } = shapeOf(names);
     if (symbols.length > 0) this.#writeSymbolProperties(object, symbols);
-    this.#writeNamedProperties(object, shape);
-  }
+    this.#push(header);
 
-  #writeSymbolProperties(object: PlainObject, symbols: symbol[]): void {
-    this.symbols ??= [];
-    for (const symbol of symbols) this.symbols.push(symbol);
-    // Held before any getter runs, since one may remove the last other key that holds them.
-    this.#symbolOrder.hold(symbols);
-    this.#symbolOrder.sort(symbols);
-    for (const symbol of symbols) {
-      this.#push(symbol);
-      this.#push(object[symbol]);
-    }
-  }
-
-  #writeNamedProperties(object: PlainObject, { names, ranks }: Shape): void {
     const { tokens, length: start } = this;
     this.length += names.length;
     // The slots are filled out of order, and writing past an array's end would make it slow.
@@ -167,5 +140,11 @@ export class Flattener {
     // Engines read properties fastest in this kind of loop. It stops short if a getter deletes one.
     for (const name in object) if (name === names[i]) tokens[start + ranks[i++]!] = object[name];
     for (; i < names.length; i++) tokens[start + ranks[i]!] = object[names[i]!];
+  }
+
+  #writeSymbolProperties(object: PlainObject, symbols: symbol[]): void {
+    // Held before any getter runs, since one may remove the last other key that holds them.
+    holdAndSort(this.#symbolOrder, symbols, this.symbols ??= []);
+    this.#writeParts("symbols", symbols.flatMap((symbol) => [symbol, object[symbol]]));
   }
 }

@@ -4,18 +4,16 @@
 
 import { Flattener, isToken } from "./flatten.ts";
 import type { InstanceValue } from "./json_value.ts";
-import { Branch, isSameToken, Leaf } from "./key_tree.ts";
-import { SymbolOrder } from "./symbol_order.ts";
-
-/** The token of an empty argument list. */
-const NO_ARGUMENTS = Symbol();
-
-// What a token list was made from. Lists of different origins never match.
-const ARGUMENTS = 0;
-const KEY = 1;
-/** Arguments that are all tokens, and so their own snapshot. */
-const FLAT_ARGUMENTS = 2;
-const ORIGINS = 3;
+import {
+  attach,
+  childOf,
+  createNode,
+  detach,
+  isSameToken,
+  leavesOf,
+  type TreeNode,
+} from "./key_tree.ts";
+import { releaseSymbols, type SymbolOrder } from "./symbol_order.ts";
 
 /** A flattener that has grown past this is not kept for the next key. */
 const MAX_SPARE_TOKENS = 4096;
@@ -31,12 +29,12 @@ export class KeyTable<V> {
   /** The number of entries, with or without a value. Only the table writes it. */
   size = 0;
   /** The keys that are a single token, by that token. */
-  #singles = new Branch<V>();
-  /** The other keys, in one subtree for each origin and length. */
-  #lists = new Branch<V>();
+  #singles = createNode<V>();
+  /** The other keys, in one subtree for each length. */
+  #lists = createNode<V>();
   /** Absent while in use, since a getter may look up another key. */
   #spareFlattener: Flattener | undefined;
-  readonly #symbolOrder = new SymbolOrder();
+  readonly #symbolOrder: SymbolOrder = new Map();
   readonly #instanceValue: InstanceValue | undefined;
 
   /** Without `instanceValue`, every instance matches by identity. */
@@ -46,96 +44,90 @@ export class KeyTable<V> {
 
   /** The entry of `key`. With `create`, a missing one is added. */
   find(key: unknown, create?: boolean): Entry<V> | undefined {
-    return isToken(key) ? this.#findSingle(key, create) : this.#findNested(KEY, key, create);
+    if (!isToken(key)) return this.#findNested([key], create);
+    return childOf(this.#singles, key) ?? (create ? this.#add(this.#singles, key) : undefined);
   }
 
   /** Like `find`, for an argument list. A list of one matches its item. */
   findArguments(args: unknown[], create?: boolean): Entry<V> | undefined {
-    if (args.length < 2) return this.find(args.length === 1 ? args[0] : NO_ARGUMENTS, create);
-    if (args.every(isToken)) return this.#findList(FLAT_ARGUMENTS, args, args.length, create);
-    return this.#findNested(ARGUMENTS, args, create);
+    if (args.length === 1) return this.find(args[0], create);
+    // A list of tokens is its own snapshot.
+    if (args.every(isToken)) return this.#findList(args, args.length, create);
+    return this.#findNested(args, create);
   }
 
   /** Removes an entry that is in the table: not one that was removed or cleared before. */
   remove(entry: Entry<V>): void {
-    const leaf = entry as Leaf<V>;
-    this.#releaseSymbols(leaf);
-    leaf.remove();
+    const leaf = entry as TreeNode<V>;
+    releaseSymbols(this.#symbolOrder, leaf.symbols);
+    // V8 keeps what a Map once held through many minor collections, so leave it little to keep.
+    leaf.value = undefined;
+    leaf.tokens = undefined;
+    let branch = detach(leaf);
+    while (branch.size === 0 && branch.parent) branch = detach(branch);
     this.size--;
   }
 
   /** A copy of the values that are not `undefined`, in no particular order. */
   values(): V[] {
-    return this.#leaves().map((leaf) => leaf.value).filter((value) => value !== undefined);
+    return leavesOf(this.#singles, this.#lists).map((leaf) => leaf.value).filter((value) =>
+      value !== undefined
+    );
   }
 
   /** Forgets all entries. They keep their values. */
   clear(): void {
-    for (const leaf of this.#leaves()) this.#releaseSymbols(leaf);
-    this.#singles = new Branch();
-    this.#lists = new Branch();
+    for (const leaf of leavesOf(this.#singles, this.#lists)) {
+      releaseSymbols(this.#symbolOrder, leaf.symbols);
+    }
+    this.#singles = createNode();
+    this.#lists = createNode();
     this.size = 0;
   }
 
-  #leaves(): Leaf<V>[] {
-    return [this.#singles, this.#lists].flatMap((root) => root.leaves());
-  }
-
-  #releaseSymbols(leaf: Leaf<V>): void {
-    if (leaf.symbols) this.#symbolOrder.release(leaf.symbols);
-  }
-
-  #findSingle(token: unknown, create?: boolean): Leaf<V> | undefined {
-    const known = this.#singles.get(token) as Leaf<V> | undefined;
-    if (known || !create) return known;
-    const leaf = new Leaf<V>();
-    this.#singles.add(token, leaf);
+  #add(branch: TreeNode<V>, token: unknown): TreeNode<V> {
     this.size++;
-    return leaf;
+    return attach(branch, token, createNode());
   }
 
-  #findNested(origin: number, key: unknown, create?: boolean): Leaf<V> | undefined {
+  #findNested(keys: unknown[], create?: boolean): TreeNode<V> | undefined {
     const flattener = this.#spareFlattener ?? new Flattener(this.#symbolOrder, this.#instanceValue);
     this.#spareFlattener = undefined;
+    let leaf: TreeNode<V> | undefined;
     try {
-      flattener.flatten(key, origin === KEY ? 1 : 0);
-      const { tokens, length, symbols } = flattener;
-      const leaf = this.#findList(origin, tokens, length, create, symbols);
-      if (length <= MAX_SPARE_TOKENS) this.#spareFlattener = flattener;
+      for (let i = 0; i < keys.length; i++) flattener.add(keys[i]);
+      leaf = this.#findList(flattener.tokens, flattener.length, create);
+      if (flattener.length <= MAX_SPARE_TOKENS) this.#spareFlattener = flattener;
       return leaf;
     } finally {
+      // A new leaf takes over the snapshot's hold on its symbols.
+      if (leaf && !leaf.symbols) leaf.symbols = flattener.symbols;
+      else releaseSymbols(this.#symbolOrder, flattener.symbols);
       flattener.reset();
     }
   }
 
-  /** Finds the first `length` of `tokens`. A new leaf copies them, and holds `symbols`. */
-  #findList(
-    origin: number,
-    tokens: unknown[],
-    length: number,
-    create?: boolean,
-    symbols?: symbol[],
-  ): Leaf<V> | undefined {
+  /** Finds the first `length` of `tokens`. A new leaf copies them. */
+  #findList(tokens: unknown[], length: number, create?: boolean): TreeNode<V> | undefined {
     let branch = this.#lists;
-    let token: unknown = length * ORIGINS + origin;
-    let node = branch.get(token);
-    while (node?.isBranch) {
+    let token: unknown = length;
+    let node = childOf(branch, token);
+    while (node && !node.tokens) {
       branch = node;
       token = tokens[branch.position];
-      node = branch.get(token);
+      node = childOf(branch, token);
     }
 
     const position = node ? firstDifference(node.tokens!, tokens) : 0;
-    if (position === length) return node;
+    if (node && position === length) return node;
     if (!create) return undefined;
     if (node) {
-      branch = branch.split(node, position);
+      branch = attach(detach(node), token, createNode(position));
+      attach(branch, node.tokens![position], node);
       token = tokens[position];
     }
-    const leaf = new Leaf<V>(tokens.slice(0, length), symbols);
-    if (symbols) this.#symbolOrder.hold(symbols);
-    branch.add(token, leaf);
-    this.size++;
+    const leaf = this.#add(branch, token);
+    leaf.tokens = tokens.slice(0, length);
     return leaf;
   }
 }

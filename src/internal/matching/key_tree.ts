@@ -1,149 +1,124 @@
-// A decision tree over token lists. A branch looks at one position, at which its keys differ. It
-// scans its children if they are few, and otherwise leaves hashing to `Map`. No position occurs
-// twice on a path, and only lists of one length share a subtree. So the length of a key bounds the
-// cost of finding it, whatever else is in the tree.
+// A decision tree over token lists. A branch looks at one position, at which its keys differ. No
+// position occurs twice on a path, and only lists of one length share a subtree. So the length of a
+// key bounds the cost of finding it, whatever else is in the tree.
 // The way down skips the other positions, so only a full comparison confirms a match.
 //
 //   [a, x, 1], [a, x, 2] and [b, x, 1]:    position 2 ── 1 ── position 0 ── a ── [a, x, 1]
 //                                                     │                  └─ b ── [b, x, 1]
 //                                                     └─ 2 ── [a, x, 2]
+//
+// A plain trie, with a Map for each token, is simpler. But in bench/matching.js it makes a lone call
+// take 1.4 times as long for one id, twice as long for three values, and more for larger keys.
 
-/** Up to this many children, scanning a list is quicker than keeping a Map. */
+/** Up to this many children are scanned. With a Map instead, calls take a fifth longer or more. */
 const SMALL_BRANCH = 8;
-/** From this size on, a branch marks its removed children instead of deleting them. */
-const LARGE_BRANCH = 64;
-/** A large branch is rebuilt when it has this many places for each child that is left. */
+/** From this size on, an index marks its removed children instead of deleting them. */
+const LARGE_INDEX = 64;
+/** An index is rebuilt when it has this many places for each child that is left. */
 const MAX_PLACES_PER_CHILD = 8;
 
-type TreeNode<V> = Branch<V> | Leaf<V>;
-
-/** One key in a tree. */
-export class Leaf<V> {
-  /** Quicker to read than `instanceof`. */
-  readonly isBranch = false;
-  /** Written by the table's owner. */
+/** A leaf, which is one key, or a branch. Only a branch has children. */
+export interface TreeNode<V> {
+  /** A leaf's value, written by the table's owner. */
   value: V | undefined;
-  /** The whole key, unless it is a single token. */
+  /** A leaf's whole key, unless it is a single token. */
   tokens: unknown[] | undefined;
-  /** The symbols that the table holds for this key. */
-  readonly symbols: symbol[] | undefined;
-  parent: Branch<V> | undefined;
+  /** The symbols that the table holds for a leaf. */
+  symbols: symbol[] | undefined;
+
+  parent: TreeNode<V> | undefined;
   /** What `parent` knows this node by. */
   token: unknown;
+  previous: TreeNode<V> | undefined;
+  next: TreeNode<V> | undefined;
 
-  constructor(tokens?: unknown[], symbols?: symbol[]) {
-    this.tokens = tokens;
-    this.symbols = symbols;
-  }
-
-  /** Leaves the tree, along with the branches that it empties. The root stays. */
-  remove(): void {
-    const parent = this.parent!;
-    // V8 keeps what a Map once held through many minor collections, so leave it little to keep.
-    this.value = undefined;
-    this.tokens = undefined;
-    this.parent = undefined;
-    Branch.prune(parent, this);
-  }
+  /** The position of the token that tells a branch's children apart. A root is given its token. */
+  position: number;
+  /** The number of children, which are linked from `first` on. */
+  size: number;
+  first: TreeNode<V> | undefined;
+  /** The children by token, once they are many. */
+  index: Map<unknown, TreeNode<V> | undefined> | undefined;
 }
 
-export class Branch<V> {
-  readonly isBranch = true;
-  /** The position of the token that tells the children apart. A root is given its token instead. */
-  readonly position: number;
-  /** The number of children. */
-  size = 0;
-  parent: Branch<V> | undefined;
-  token: unknown;
-  /** The children are in `#few` until there are too many, and then in `#many` until none is left. */
-  readonly #few: (TreeNode<V> | undefined)[] = [];
-  #many: Map<unknown, TreeNode<V> | undefined> | undefined;
+export function createNode<V>(position = 0): TreeNode<V> {
+  return {
+    value: undefined,
+    tokens: undefined,
+    symbols: undefined,
+    parent: undefined,
+    token: undefined,
+    previous: undefined,
+    next: undefined,
+    position,
+    size: 0,
+    first: undefined,
+    index: undefined,
+  };
+}
 
-  constructor(position = 0) {
-    this.position = position;
-  }
+export function childOf<V>(branch: TreeNode<V>, token: unknown): TreeNode<V> | undefined {
+  if (branch.index) return branch.index.get(token);
+  let child = branch.first;
+  while (child && !isSameToken(child.token, token)) child = child.next;
+  return child;
+}
 
-  get(token: unknown): TreeNode<V> | undefined {
-    if (this.#many) return this.#many.get(token);
-    const few = this.#few;
-    for (let i = 0; i < this.size; i++) if (isSameToken(few[i]!.token, token)) return few[i];
-  }
+/** Adds `child` under a token that has none, and returns it. */
+export function attach<V>(branch: TreeNode<V>, token: unknown, child: TreeNode<V>): TreeNode<V> {
+  child.parent = branch;
+  child.token = token;
+  child.next = branch.first;
+  if (branch.first) branch.first.previous = child;
+  branch.first = child;
+  branch.size++;
+  if (branch.index) branch.index.set(token, child);
+  else if (branch.size > SMALL_BRANCH) reindex(branch);
+  return child;
+}
 
-  /** Adds a child under a token that has none. */
-  add(token: unknown, child: TreeNode<V>): void {
-    if (!this.#many && this.size === SMALL_BRANCH) this.#rebuild(this.#few.splice(0));
-    this.#place(token, child, this.size);
-    this.size++;
-  }
+/** Takes `child` from its parent, and returns the parent. */
+export function detach<V>(child: TreeNode<V>): TreeNode<V> {
+  const { previous, next } = child;
+  const branch = child.parent!;
+  if (previous) previous.next = next;
+  else branch.first = next;
+  if (next) next.previous = previous;
+  child.parent = undefined;
+  child.previous = undefined;
+  child.next = undefined;
+  branch.size--;
+  if (branch.index) unindex(branch, child.token);
+  return branch;
+}
 
-  /** Puts a new branch on `position` between this one and its child `leaf`. */
-  split(leaf: Leaf<V>, position: number): Branch<V> {
-    const branch = new Branch<V>(position);
-    this.#place(leaf.token, branch, this.#few.indexOf(leaf));
-    branch.add(leaf.tokens![position], leaf);
-    return branch;
-  }
-
-  /** Removes `child` from `branch`, and with it each branch above that has no other. */
-  static prune<V>(branch: Branch<V>, child: TreeNode<V>): void {
-    while (branch.size === 1 && branch.parent) {
-      child = branch;
-      branch = branch.parent;
-    }
-    branch.size--;
-    if (branch.#many) branch.#deleteFromMany(child.token);
-    else branch.#deleteFromFew(child);
-  }
-
-  /** The leaves below this branch, in no particular order. */
-  leaves(): Leaf<V>[] {
-    const leaves: Leaf<V>[] = [];
-    const branches: Branch<V>[] = [this];
-    for (const branch of branches) {
-      for (const child of branch.#many?.values() ?? branch.#few) {
-        if (child?.isBranch) branches.push(child);
-        else if (child) leaves.push(child);
-      }
-    }
-    return leaves;
-  }
-
-  /** `index` is its place in `#few`, if that is in use. */
-  #place(token: unknown, child: TreeNode<V>, index: number): void {
-    child.parent = this;
-    child.token = token;
-    if (this.#many) this.#many.set(token, child);
-    else this.#few[index] = child;
-  }
-
-  #deleteFromFew(child: TreeNode<V>): void {
-    const few = this.#few;
-    let index = 0;
-    while (few[index] !== child) index++;
-    few[index] = few[this.size];
-    // An array that is emptied gives up its memory, so the place is only wiped.
-    few[this.size] = undefined;
-  }
-
-  /**
-   * V8 leaves a deleted entry in its hash chain until the Map is resized, so one key that comes and
-   * goes in a large Map gets slower every time. Large Maps therefore keep the token, without a
-   * child, and are rebuilt when most tokens have none.
-   */
-  #deleteFromMany(token: unknown): void {
-    const many = this.#many!;
-    if (this.size === 0) this.#many = undefined;
-    else if (many.size < LARGE_BRANCH) many.delete(token);
-    else {
-      many.set(token, undefined);
-      if (many.size > MAX_PLACES_PER_CHILD * this.size) this.#rebuild(many.values());
+/** The leaves below these branches, in no particular order. */
+export function leavesOf<V>(...branches: TreeNode<V>[]): TreeNode<V>[] {
+  const leaves: TreeNode<V>[] = [];
+  for (const branch of branches) {
+    for (let child = branch.first; child; child = child.next) {
+      (child.first ? branches : leaves).push(child);
     }
   }
+  return leaves;
+}
 
-  #rebuild(children: Iterable<TreeNode<V> | undefined>): void {
-    this.#many = new Map();
-    for (const child of children) if (child) this.#many.set(child.token, child);
-  }
+/**
+ * V8 leaves a deleted entry in its hash chain until the Map is resized, so one key that comes and
+ * goes in a large Map gets slower every time. Large Maps therefore keep the token, without a
+ * child, and are rebuilt when most tokens have none.
+ */
+function unindex<V>(branch: TreeNode<V>, token: unknown): void {
+  const index = branch.index!;
+  if (branch.size === 0) branch.index = undefined;
+  else if (index.size < LARGE_INDEX) index.delete(token);
+  else if (index.size > MAX_PLACES_PER_CHILD * branch.size) reindex(branch);
+  else index.set(token, undefined);
+}
+
+function reindex<V>(branch: TreeNode<V>): void {
+  branch.index = new Map();
+  for (let child = branch.first; child; child = child.next) branch.index.set(child.token, child);
 }
 
 /** Compares as `Map` does: `NaN` equals itself. */

@@ -14,29 +14,16 @@ export function checkDepth(depth: number): void {
   if (depth > MAX_DEPTH) tooLarge("1,000 levels");
 }
 
-/** What one key has used so far. Each method throws `KeyLimitError` past its limit. */
-export class Budget {
-  #values = 0;
-  #bytes = 0;
+/** What one key has used so far. */
+export interface Budget {
+  values: number;
+  bytes: number;
+}
 
-  reset(): void {
-    this.#values = 0;
-    this.#bytes = 0;
-  }
-
-  /** Checks that there is room for `count` more values, without using it. */
-  expect(count: number): void {
-    if (this.#values + count > MAX_VALUES) tooLarge("1,000,000 values");
-  }
-
-  /** Uses room for `count` values. */
-  spend(count: number): void {
-    this.expect(count);
-    this.#values += count;
-  }
-
-  spendBytes(count: number): void {
-    this.#bytes += count;
-    if (this.#bytes > MAX_BYTES) tooLarge("64 MiB of bytes");
-  }
+/** Adds to what a key has used. Throws `KeyLimitError` past a limit. */
+export function spend(budget: Budget, values: number, bytes = 0): void {
+  budget.values += values;
+  budget.bytes += bytes;
+  if (budget.values > MAX_VALUES) tooLarge("1,000,000 values");
+  if (budget.bytes > MAX_BYTES) tooLarge("64 MiB of bytes");
 }

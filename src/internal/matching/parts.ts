@@ -1,7 +1,7 @@
 // The contents of each kind of value other than plain objects and arrays, as a list of parts.
 
 import { KeyLimitError } from "./errors.ts";
-import type { Budget } from "./limits.ts";
+import { type Budget, spend } from "./limits.ts";
 
 /** V8 hashes a string of 16,384 characters or more by its length alone, so long ones are cut. */
 export const PIECE_LENGTH = 8192;
@@ -17,7 +17,7 @@ export function piecesOf<T extends string | Uint8Array>(whole: T): T[] {
 export function partsOfBigint(value: bigint, budget: Budget): string[] {
   // Hexadecimal takes linear time to write, which decimal does not.
   const digits = value.toString(16);
-  budget.spendBytes(digits.length / 2);
+  spend(budget, 0, digits.length / 2);
   return piecesOf(digits);
 }
 
@@ -52,7 +52,8 @@ export function partsOfBuiltin(value: object, kind: string, budget: Budget): unk
 
 /** Goes through the public members, so that a reactive Proxy of the collection can answer. */
 function itemsOf<T>(collection: Iterable<T> & { size: number }, budget: Budget): T[] {
-  budget.expect(collection.size);
+  // A trial, to refuse before the copy. The items are paid for when they are written.
+  spend({ ...budget }, collection.size);
   return [...collection];
 }
 
@@ -61,6 +62,6 @@ function partsOfView(view: ArrayBufferView, budget: Budget): string[] | undefine
   // Shared memory is a place that threads meet at: equal bytes elsewhere are no substitute.
   if (view.buffer[Symbol.toStringTag] !== "ArrayBuffer") return undefined;
   const bytes = new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
-  budget.spendBytes(bytes.length);
+  spend(budget, 0, bytes.length);
   return piecesOf(bytes).map((piece) => Reflect.apply(String.fromCharCode, null, piece));
 }

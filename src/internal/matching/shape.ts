@@ -2,16 +2,12 @@
 // Most objects have the same names as a recent one, and reuse its sort.
 
 const MAX_SHAPES = 32;
-/** In characters of its header. */
-const MAX_SHARED_SIZE = 4096;
+/** In characters of its header. A larger shape is kept only until the end of its key. */
+const MAX_LASTING_SIZE = 4096;
 
 /** The recent shapes of all tables, oldest first. They hold property names, and nothing else. */
-const sharedShapes: Shape[] = [];
-/**
- * By `guessOf`, the shared shape that was last found there. A right guess saves the search. It may
- * outlive its place in the list, so twice `MAX_SHAPES` can be kept.
- */
-const guesses = new Array<Shape | undefined>(MAX_SHAPES).fill(undefined);
+const recent: Shape[] = [];
+let hasLargeShape = false;
 
 /** The enumerable string keys of an object. */
 export interface Shape {
@@ -19,40 +15,27 @@ export interface Shape {
   readonly names: string[];
   /** Where each of `names` goes when they are sorted. */
   readonly ranks: number[];
-  /** The same for all orders of these names. It starts with `[`, as no class's name does. */
+  /** The same for all orders of these names. It starts with `[`, as no kind's name does. */
   readonly header: string;
 }
 
-/**
- * Finds the shape among the recent ones, or adds it to them. One that is too large to keep for good
- * goes to `largeShapes` instead. Runs no user code.
- */
-export function shapeOf(names: string[], largeShapes: Shape[]): Shape {
-  const guess = guesses[guessOf(names)];
-  if (guess && areEqual(guess.names, names)) return guess;
-  const shape = findShape(names, sharedShapes) ?? findShape(names, largeShapes) ??
-    addShape(names, largeShapes);
-  if (isShared(shape)) guesses[guessOf(names)] = shape;
-  return shape;
-}
-
-const isShared = (shape: Shape): boolean => shape.header.length <= MAX_SHARED_SIZE;
-
-const guessOf = (names: string[]): number =>
-  names.length > 0 ? (7 * names.length + names[0]!.length) % MAX_SHAPES : 0;
-
-function addShape(names: string[], largeShapes: Shape[]): Shape {
+/** Finds the shape among the recent ones, or adds it to them. Runs no user code. */
+export function shapeOf(names: string[]): Shape {
+  for (let i = recent.length - 1; i >= 0; i--) {
+    if (areEqual(recent[i]!.names, names)) return recent[i]!;
+  }
   const shape = createShape(names);
-  const recent = isShared(shape) ? sharedShapes : largeShapes;
   recent.push(shape);
   if (recent.length > MAX_SHAPES) recent.shift();
+  if (shape.header.length > MAX_LASTING_SIZE) hasLargeShape = true;
   return shape;
 }
 
-function findShape(names: string[], recent: Shape[]): Shape | undefined {
-  for (let i = recent.length - 1; i >= 0; i--) {
-    if (areEqual(recent[i]!.names, names)) return recent[i];
-  }
+/** To be called at the end of each key. The small shapes go too, and are soon found again. */
+export function forgetLargeShapes(): void {
+  if (!hasLargeShape) return;
+  hasLargeShape = false;
+  recent.length = 0;
 }
 
 function areEqual(a: string[], b: string[]): boolean {
