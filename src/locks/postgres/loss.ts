@@ -1,8 +1,8 @@
 // What a ROLLBACK proves that went out and failed. A broken connection alone proves nothing: it may
 // have broken after the task's end, or after the server had released the lock.
 
-import { pause, within } from "../lease.ts";
-import { connectWithin, type Pool } from "./pool.ts";
+import { pause } from "../lease.ts";
+import { type Pool, queryOnce } from "./pool.ts";
 import { UPTIME } from "./statements.ts";
 
 /** The SQLSTATEs with which the server itself ends a session. A pooler's errors are not among them. */
@@ -24,35 +24,25 @@ export function saysSessionEnded(error: unknown): boolean {
   return [code, errno, cause?.code].some((state) => SESSION_ENDED.includes(state));
 }
 
-/** The connection is not kept, so that a failed release leaves none open. */
-async function askUptime(pool: Pool): Promise<number> {
-  const connection = await connectWithin(QUESTION_TIMEOUT, pool);
-  try {
-    return Number(await within(QUESTION_TIMEOUT, connection.query(UPTIME)));
-  } finally {
-    connection.destroy();
-  }
-}
-
-/** After a crash, the pool's idle connections are dead too, and it may hand out each of them once. */
-async function askUptimePastDeadConnections(pool: Pool): Promise<number | undefined> {
-  const lastTryAt = performance.now() + QUESTION_TIMEOUT;
-  for (let tries = 0; tries < pool.size && performance.now() < lastTryAt; tries++) {
-    // A turn of the event loop lets the pool drop most of them by itself.
-    await pause(1);
-    const uptime = await askUptime(pool).catch(() => undefined);
-    if (uptime !== undefined) return uptime;
-  }
-}
-
 /**
  * Whether the server says that it started between two readings of `performance.now()`. A crash
  * sends no error, so this is its only proof.
  */
 export async function restartedBetween(pool: Pool, from: number, to: number): Promise<boolean> {
-  const uptime = await askUptimePastDeadConnections(pool);
-  if (uptime === undefined) return false;
-  // The answer's way here makes this a little late, never early.
-  const startedAt = performance.now() - uptime;
-  return from < startedAt && startedAt < to;
+  const lastTryAt = performance.now() + QUESTION_TIMEOUT;
+  // After a crash, the pool's idle connections are dead too, and it may hand out each of them once.
+  for (let tries = 0; tries < pool.size && performance.now() < lastTryAt; tries++) {
+    // A turn of the event loop lets the pool drop most of them by itself.
+    await pause(1);
+    // The connection is not kept, so that a failed release leaves none open.
+    const uptime = await queryOnce(QUESTION_TIMEOUT, pool, UPTIME, "destroy").then(
+      Number,
+      () => {},
+    );
+    if (uptime === undefined) continue;
+    // The answer's way here makes this a little late, never early.
+    const startedAt = performance.now() - uptime;
+    return from < startedAt && startedAt < to;
+  }
+  return false;
 }

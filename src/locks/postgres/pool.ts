@@ -13,6 +13,8 @@ export interface Connection {
   destroy(): void;
 }
 
+export type Ending = "release" | "destroy";
+
 export interface Pool {
   /** The most connections that it opens. */
   readonly size: number;
@@ -45,12 +47,20 @@ export async function connectWithin(
   }
 }
 
-/** Runs one statement on a connection of its own. Getting that and the answer may each take `ms`. */
-export async function queryOnce(ms: number, pool: Pool, text: string): Promise<unknown> {
+/**
+ * Runs one statement on a connection of its own. Getting that and the answer may each take `ms`.
+ * `afterwards` is what becomes of a connection that has answered.
+ */
+export async function queryOnce(
+  ms: number,
+  pool: Pool,
+  text: string,
+  afterwards: Ending = "release",
+): Promise<unknown> {
   const connection = await connectWithin(ms, pool);
   try {
     const value = await within(ms, connection.query(text));
-    connection.release();
+    connection[afterwards]();
     return value;
   } catch (error) {
     connection.destroy();

@@ -3,7 +3,7 @@ import { deferred } from "../../internal/host/deferred.ts";
 import type { Permit } from "../../lane.ts";
 import { keepLease, within } from "../lease.ts";
 import { restartedBetween, saysSessionEnded } from "./loss.ts";
-import { type Connection, connectWithin, type Pool } from "./pool.ts";
+import { type Connection, connectWithin, type Ending, type Pool } from "./pool.ts";
 import type { Quota } from "./quota.ts";
 import { begin, HEARTBEAT, ROLLBACK } from "./statements.ts";
 
@@ -112,7 +112,7 @@ export class Transaction {
     return true;
   }
 
-  #close(how: "release" | "destroy"): void {
+  #close(how: Ending): void {
     const connection = this.#connection;
     this.#connection = undefined;
     connection?.[how]();
