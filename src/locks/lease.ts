@@ -7,15 +7,14 @@ import { BOOLEAN, readOptions, type Rule } from "../internal/call/options.ts";
 import { startTimer } from "../internal/host/timer.ts";
 import { abortReason, unwatchSignal, watchSignal } from "../internal/call/signals.ts";
 
-export interface Timing {
+export interface LockSettings {
   lease: number;
   pollInterval: number;
+  fair: boolean;
+  fencing: boolean;
 }
 
-interface LockOptions extends Partial<Record<keyof Timing, number | undefined>> {
-  fair?: boolean | undefined;
-  fencing?: boolean | undefined;
-}
+type LockOptions = { [Name in keyof LockSettings]?: LockSettings[Name] | undefined };
 
 /** A lease that was granted. The methods resolve with whether the server counted it as ours. */
 export interface Claim {
@@ -38,7 +37,8 @@ const MILLISECONDS: Rule = [
 export function readLockOptions(
   backEnd: string,
   options: LockOptions | undefined,
-): LockOptions & Timing {
+  fairByDefault: boolean,
+): LockSettings {
   const rules = {
     lease: MILLISECONDS,
     pollInterval: MILLISECONDS,
@@ -47,7 +47,8 @@ export function readLockOptions(
   };
   const given = readOptions("create lock", options, rules);
   warnOfUnknownOptions(backEnd, options, rules);
-  return { ...given, lease: given.lease ?? 10_000, pollInterval: given.pollInterval ?? 20 };
+  const { lease = 10_000, pollInterval = 20, fair = fairByDefault, fencing = false } = given;
+  return { lease, pollInterval, fair, fencing };
 }
 
 /** Rejects if `answer` takes longer than `ms`. */

@@ -9,7 +9,7 @@ import type { Lock, LockKey } from "../internal/call/lock.ts";
 import { check } from "../internal/call/options.ts";
 import { readLockOptions } from "./lease.ts";
 import { checkLockName, lockName } from "./lock_name.ts";
-import { AdvisoryLock } from "./postgres/advisory_lock.ts";
+import { acquire, tryAcquire } from "./postgres/advisory_lock.ts";
 import { fromPgPool, isPgPool, type PostgresPool } from "./postgres/pg_pool.ts";
 import type { Pool } from "./postgres/pool.ts";
 import { Quota } from "./postgres/quota.ts";
@@ -106,11 +106,10 @@ export function postgresLock(
 ): Lock {
   const client = readClient(pool);
   checkLockName(name);
-  const settings = readLockOptions("postgresLock", options);
+  const settings = { ...readLockOptions("postgresLock", options, false), ...client };
   if (settings.fencing && client.pool.size < 2) {
     throw new RangeError('Cannot create lock: "fencing" needs a pool whose "max" is 2 or more');
   }
-  const lock = new AdvisoryLock({ ...settings, ...client });
   let idWithoutKey: bigint | undefined;
 
   async function idOf(key: LockKey | undefined): Promise<bigint> {
@@ -121,8 +120,9 @@ export function postgresLock(
   }
 
   return {
-    acquire: async (request) => lock.acquire([await idOf(request.key)], request),
-    tryAcquire: async (request) => lock.tryAcquire([await idOf(request.key)], request),
-    acquireAll: async (keys, request) => lock.acquire(await Promise.all(keys.map(idOf)), request),
+    acquire: async (request) => acquire(settings, [await idOf(request.key)], request),
+    tryAcquire: async (request) => tryAcquire(settings, [await idOf(request.key)], request),
+    acquireAll: async (keys, request) =>
+      acquire(settings, await Promise.all(keys.map(idOf)), request),
   };
 }

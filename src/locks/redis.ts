@@ -7,7 +7,7 @@
 import type { Lock } from "../internal/call/lock.ts";
 import { readLockOptions } from "./lease.ts";
 import { checkLockName } from "./lock_name.ts";
-import { askOnce, type Settings, waitForTurn } from "./redis/acquire.ts";
+import { askOnce, waitForTurn } from "./redis/acquire.ts";
 import { driverFor } from "./redis/clients.ts";
 import type {
   BunRedisClient,
@@ -87,13 +87,9 @@ export function redisLock(
 ): Lock {
   const driver = driverFor(client);
   checkLockName(name);
-  const { lease, pollInterval, fair = true, fencing = false } = readLockOptions(
-    "redisLock",
-    options,
-  );
   const inbox = inboxes.get(client) ?? new Inbox(driver);
   inboxes.set(client, inbox);
-  const settings: Settings = { driver, inbox, name, lease, pollInterval, fair, fencing };
+  const settings = { ...readLockOptions("redisLock", options, true), driver, inbox, name };
   const lock: Lock = {
     acquire: async (request) => (await waitForTurn(settings, request)).hold,
     tryAcquire: async (request) => (await askOnce(settings, request))?.hold,
@@ -102,6 +98,6 @@ export function redisLock(
       return "hold" in answer ? answer.hold : answer;
     },
   };
-  if (fencing) lock.acquireAll = (keys, request) => fenceAll(settings, keys, request);
+  if (settings.fencing) lock.acquireAll = (keys, request) => fenceAll(settings, keys, request);
   return lock;
 }

@@ -7,15 +7,15 @@
 import { deferred } from "../../internal/host/deferred.ts";
 import { startTimer } from "../../internal/host/timer.ts";
 import { pause } from "../lease.ts";
-import { type Pool, queryOnce } from "./pool.ts";
+import { queryOnce } from "./pool.ts";
 import { mayKeepWaiting, waitForLocks, WAITING_SETTINGS } from "./statements.ts";
-import type { Transaction } from "./transaction.ts";
+import type { Settings, Transaction } from "./transaction.ts";
 
 /** Resolves with whether the locks were taken. If not, the transaction has been discarded. */
 export async function takeInQueue(
+  { pool, lease }: Settings,
   transaction: Transaction,
   ids: readonly bigint[],
-  { pool, lease }: { pool: Pool; lease: number },
   signal: AbortSignal,
 ): Promise<boolean> {
   const pid = await transaction.begin(WAITING_SETTINGS);

@@ -1,11 +1,16 @@
 import type { LockHold, LockRequest } from "../../internal/call/lock.ts";
 import { deferred } from "../../internal/host/deferred.ts";
 import type { Permit } from "../../lane.ts";
-import { keepLease, within } from "../lease.ts";
+import { keepLease, type LockSettings, within } from "../lease.ts";
 import { restartedBetween, saysSessionEnded } from "./loss.ts";
 import { type Connection, connectWithin, type Ending, type Pool } from "./pool.ts";
 import type { Quota } from "./quota.ts";
 import { begin, HEARTBEAT, ROLLBACK } from "./statements.ts";
+
+export interface Settings extends LockSettings {
+  pool: Pool;
+  quota: Quota;
+}
 
 /**
  * One try for a lock, and the hold if it succeeds, on one connection.
@@ -29,11 +34,7 @@ export class Transaction {
    * `permit` is the connection's place in the quota, and is released with it. `silence` is for how
    * long the server was silent during the wait for it, which counts against the lease.
    */
-  constructor(
-    { pool, quota, lease }: { pool: Pool; quota: Quota; lease: number },
-    permit: Permit,
-    silence: number,
-  ) {
+  constructor({ pool, quota, lease }: Settings, permit: Permit, silence: number) {
     this.#pool = pool;
     this.#quota = quota;
     this.#lease = lease;

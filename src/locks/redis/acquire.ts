@@ -2,21 +2,17 @@
 
 import type { JoinRequest, LockHold, LockRequest, SharedResult } from "../../internal/call/lock.ts";
 import { deferred } from "../../internal/host/deferred.ts";
-import { keepLease, pause, within, withJitter } from "../lease.ts";
+import { keepLease, type LockSettings, pause, within, withJitter } from "../lease.ts";
 import { lockName } from "../lock_name.ts";
 import { readResult, writeResult } from "../shared_result.ts";
 import { RedisClaim, type Wish } from "./claim.ts";
 import type { Driver } from "./clients.ts";
 import type { Inbox } from "./inbox.ts";
 
-export interface Settings {
+export interface Settings extends LockSettings {
   driver: Driver;
   inbox: Inbox;
   name: string;
-  lease: number;
-  pollInterval: number;
-  fair: boolean;
-  fencing: boolean;
 }
 
 /** A key that is held and being renewed. */
