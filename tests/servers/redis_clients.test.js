@@ -161,6 +161,19 @@ describe("redisLock on one server", () => {
     });
   }
 
+  it("shares a run, with wake-ups, on node-redis 4 in legacy mode", () =>
+    withClient(CLIENTS["node-redis 4"](server.port, { legacyMode: true }), async (client) => {
+      await shareOneRun((name) => redisLock(client, name));
+      const permit = await new Lane({ lock: redisLock(admin, "legacy") }).acquire();
+      const call = new Lane({ lock: redisLock(client, "legacy") }).run(() => "ran");
+      const asksForWakeUps = async () => {
+        const [key] = await admin.keys("mutex:see*legacy*");
+        return key && (await admin.hvals(key)).some((place) => place.includes("mutex:wake:"));
+      };
+      await until(asksForWakeUps).finally(() => permit.release());
+      assertEquals(await call, "ran");
+    }));
+
   it("refuses other clients, and a function that does not give the reply", async () => {
     const lookAlikes = [class {}, admin.pipeline(), { evalsha() {}, evalshaRo() {} }, {
       evalSha() {},

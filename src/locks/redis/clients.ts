@@ -75,7 +75,9 @@ interface Ioredis extends Emitter, Methods<"subscribe" | "disconnect"> {
 interface NodeRedis
   extends Emitter, Methods<"evalSha" | "eval" | "set" | "connect" | "subscribe" | "disconnect"> {
   sendCommand(key: string | undefined, isReadOnly: boolean, args: string[]): Promise<unknown>;
-  options?: { socket?: object };
+  options?: { socket?: object; legacyMode?: boolean };
+  /** The methods that give promises, in version 4's legacy mode. Reading it throws outside that. */
+  v4?: NodeRedis;
   /** Only on a cluster. */
   masters?: { client?: NodeRedis | Promise<NodeRedis> }[];
   duplicate?(options: object): NodeRedis;
@@ -131,7 +133,8 @@ function driveNodeRedis(client: NodeRedis): Driver {
       : client;
     // Closing the client while it opens a socket leaks that socket. So it opens only one, and is
     // closed only once it has that.
-    const copy = node.duplicate!({ socket: { ...node.options?.socket, reconnectStrategy: false } });
+    const socket = { ...node.options?.socket, reconnectStrategy: false };
+    const copy = node.duplicate!({ socket, legacyMode: false });
     copy.on("error", onBroken);
     copy.unref?.();
     const hasSocket = new Promise((resolve) => copy.on("connect", resolve));
@@ -142,15 +145,16 @@ function driveNodeRedis(client: NodeRedis): Driver {
       close: () => (copy.destroy ?? copy.disconnect).call(copy),
     };
   }
+  const methods = (client.options?.legacyMode && client.v4) || client;
   // Unlike `sendCommand`, the methods apply `keyPrefix`, and are the same on a cluster.
   const sendByMethod: SendRedisCommand = ([command, subject, ...args]) => {
     if (command === "SET") {
       const ms = Number(args[2]);
-      return client.set(subject, args[0], { PX: ms, expiration: { type: "PX", value: ms } });
+      return methods.set(subject, args[0], { PX: ms, expiration: { type: "PX", value: ms } });
     }
     const keyCount = Number(args.shift());
     const options = { keys: args.slice(0, keyCount), arguments: args.slice(keyCount) };
-    return client[command === "EVAL" ? "eval" : "evalSha"](subject, options);
+    return methods[command === "EVAL" ? "eval" : "evalSha"](subject, options);
   };
   // But version 4's cluster sends scripts to a random node, unless it is told their key.
   const sendByKey: SendRedisCommand = (args) =>
@@ -188,9 +192,9 @@ function recognise(client: object): Driver | undefined {
   if (has("send") && "connected" in client) return driveBun(client as BunRedis);
   // Upstash's client and an ioredis pipeline have the same methods, with other meanings.
   if (has("evalshaRo") || Array.isArray(Reflect.get(client, "_queue"))) return undefined;
-  if (has("evalsha")) return driveIoredis(client as Ioredis);
-  // So has node-redis's legacy mode, which lacks `isOpen`.
+  // So has node-redis's `legacy()`, which lacks `isOpen`. With `legacyMode`, it has both spellings.
   if (has("evalSha") && Reflect.has(client, "isOpen")) return driveNodeRedis(client as NodeRedis);
+  if (has("evalsha")) return driveIoredis(client as Ioredis);
 }
 
 export function driverFor(client: object): Driver {
