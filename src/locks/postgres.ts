@@ -107,7 +107,8 @@ export function postgresLock(
   const client = readClient(pool);
   checkLockName(name);
   const settings = { ...readLockOptions("postgresLock", options, false), ...client };
-  if (settings.fencing && client.pool.size < 2) {
+  // By the stated `max`: a client that misreads its own gets a warning, not an error.
+  if (settings.fencing && (pool.options.max ?? 10) < 2) {
     throw new RangeError('Cannot create lock: "fencing" needs a pool whose "max" is 2 or more');
   }
   let idWithoutKey: bigint | undefined;

@@ -60,6 +60,8 @@ describe("postgresLock", () => {
       assertEquals(warn.mock.calls[1].arguments[0].includes("3.4.7"), true);
       postgresLock(postgres3({ fetch_types: false }), "a");
       assertEquals(warn.mock.calls[2].arguments[0].includes("fetch_types"), true);
+      postgresLock(postgres3({ max: "3" }), "a", { fencing: true });
+      assertEquals(warn.mock.calls[3].arguments[0].includes('"max" as a number'), true);
     } finally {
       warn.mock.restore();
     }

@@ -112,6 +112,14 @@ export const SESSION_CASES = {
     assertEquals(outcomes, ["AbortError", "ran"]);
   },
 
+  async 'counts the connections that a "max" in a string really gives'({ clientName, connect }) {
+    const lanes = connect({ max: "3" }).keyed({ lease: LEASE });
+    const permit = await lanes.acquire(1);
+    const second = await outcome(lanes.tryRun(2, () => {}).then(({ ran }) => ran));
+    permit.release();
+    assertEquals(second, clientName !== "postgres 3");
+  },
+
   async "gives up on a silent server for all keys together"(tools) {
     const proxy = await tools.proxy();
     let endSilence;

@@ -96,13 +96,21 @@ export function fromSql3(sql: PostgresSql): Pool {
         "calls fail and the pool runs out. Remove that setting, or move to postgres 4.3.",
     );
   }
+  // The client makes its pool with `Array(max)`, which has one element unless `max` is a number.
+  const size = Array(sql.options.max).length;
+  if (typeof sql.options.max === "string") {
+    warnOnce(
+      'With a "max" from a string, a URL or PGMAX, postgres 3 opens only one connection, which a ' +
+        'lock then takes. Pass "max" as a number.',
+    );
+  }
   if (options.max_pipeline === 0) {
     // The client then never calls `onexecute`.
     warnOnce(
       'With "max_pipeline: 0", postgres 3 hides the end of a session, so a lock can be lost ' +
         "unnoticed. Remove that setting, or move to postgres 4.3.",
     );
-    return fromSql(sql);
+    return { ...fromSql(sql), size };
   }
   /** For each `connect` under way, the function that asks the client for a connection. */
   const requests = new Set<() => void>();
@@ -129,5 +137,5 @@ export function fromSql3(sql: PostgresSql): Pool {
     return promise;
   }
 
-  return { size: sql.options.max ?? 10, connect };
+  return { size, connect };
 }
