@@ -4,7 +4,8 @@ import { KeyLimitError } from "./errors.ts";
 
 const MAX_DEPTH = 1000;
 const MAX_VALUES = 1_000_000;
-const MAX_BYTES = 2 ** 26;
+/** 64 MiB, written out since esbuild keeps an unused `2 ** 26` in the bundle. */
+const MAX_BYTES = 67_108_864;
 
 function tooLarge(limit: string): never {
   throw new KeyLimitError(`Cannot match key: it is past ${limit}; use the "key" option`);
