@@ -13,7 +13,7 @@ import process from "node:process";
 import { DENO_TEST } from "./deno_test.js";
 import { DENO, ROOT } from "./runtimes.js";
 
-const REQUIRED_PERCENT = 90;
+const REQUIRED_PERCENT = 95;
 const WORKERS = 2;
 const COPIED = ["mod.ts", "src", "tests", "bench", "scripts", "deno.json", "package.json"];
 const TEST_FLAGS = ["--no-check", "--fail-fast", "--v8-flags=--max-old-space-size=1024"];
