@@ -74,7 +74,7 @@ describe("the source", () => {
   });
 
   it("wraps work in its lock, and in its nesting scope, in one place each", () => {
-    for (const name of ["requestLock", "runInside"]) {
+    for (const name of ["claimLock", "runInside"]) {
       const call = RegExp(`(?<!function )\\b${name}\\(`);
       const callers = [...CODE.keys()].filter((file) => call.test(CODE.get(file)));
       assertEquals(callers, ["internal/call/run.ts"]);

@@ -82,8 +82,8 @@ export class Caller implements SignalWatcher, Watched {
     if (this.#answer) trace?.answer(this.#answer.ok, this.#answer.outcome);
   }
 
-  /** Until this is called, a caller that leaves simply ends. */
-  reportTo(listener: CallerListener): void {
+  /** Without a listener, a caller that leaves simply ends. */
+  reportTo(listener: CallerListener | undefined): void {
     this.#listener = listener;
   }
 

@@ -19,13 +19,21 @@ export interface LockUse {
 
 /** None of these is called synchronously, and `onFailed` may follow `onGranted`. */
 interface LockListener {
-  onGranted(hold: LockHold): void;
+  onGranted(): void;
   onResult(value: unknown): void;
-  onFailed(error: Error, isHeld: boolean): void;
+  onFailed(error: Error): void;
 }
 
-/** Gives up the lock, or the wait for it. The promise, if the lock was held, never rejects. */
-export type Unlock = (reason: unknown, result?: SharedResult) => Promise<unknown> | undefined;
+/** One use of the `lock` option, from the request to the release. */
+export interface LockClaim {
+  hold?: LockHold;
+  /** Why the lock could not be had, or was lost. */
+  failure?: Error;
+  /** Runs user code, which may call `release`. */
+  ask(): void;
+  /** Gives up the lock, or the wait for it. The promise, if the lock was held, never rejects. */
+  release(reason: unknown, result?: SharedResult): Promise<unknown> | undefined;
+}
 
 const acquireOne: Acquire = (lock, request) => lock.acquire(request);
 
@@ -33,12 +41,9 @@ function isSharedResult(answer: unknown): answer is SharedResult {
   return "value" in Object(answer) && !(answer as LockHold).release;
 }
 
-/** One use of the `lock` option, from the request to the release. */
-export function requestLock(lock: Lock, use: LockUse, listener: LockListener): Unlock {
+export function claimLock(lock: Lock, use: LockUse, listener: LockListener): LockClaim {
   const { name, key, acquire = acquireOne, trace } = use;
   const aborter = createAborter();
-  let hold: LockHold | undefined;
-  let loss: Error | undefined;
   let isWanted = true;
   let isWaiting = true;
 
@@ -46,8 +51,8 @@ export function requestLock(lock: Lock, use: LockUse, listener: LockListener): U
     key: key as LockKey | undefined,
     signal: aborter.signal,
     onLost(cause) {
-      loss = new LockLostError(`${cannot("finish", name)}: its lock was lost`, { cause });
-      if (hold) listener.onFailed(loss, true);
+      claim.failure = new LockLostError(`${cannot("finish", name)}: its lock was lost`, { cause });
+      if (claim.hold) listener.onFailed(claim.failure);
     },
     onUnconfirmed: (cause) => trace?.unconfirmed(cause),
   };
@@ -55,24 +60,27 @@ export function requestLock(lock: Lock, use: LockUse, listener: LockListener): U
   function onReply(reply: unknown): void {
     isWaiting = false;
     if (isSharedResult(reply)) return isWanted ? listener.onResult(reply.value) : undefined;
-    hold = reply as LockHold;
-    if (!isWanted) unlock(undefined);
-    else if (loss) listener.onFailed(loss, true);
-    else listener.onGranted(hold);
+    claim.hold = reply as LockHold;
+    if (!isWanted) claim.release(undefined);
+    else if (claim.failure) listener.onFailed(claim.failure);
+    else listener.onGranted();
   }
 
   function onError(cause: unknown): void {
     const message = `${cannot("start", name)}: its lock is unavailable`;
-    listener.onFailed(new LockUnavailableError(message, { cause }), false);
+    claim.failure = new LockUnavailableError(message, { cause });
+    listener.onFailed(claim.failure);
   }
 
-  const unlock: Unlock = (reason, result) => {
-    isWanted = false;
-    if (isWaiting) aborter.abort(reason);
-    return hold &&
-      invoke(() => result ? hold!.release(result) : hold!.release()).catch(request.onUnconfirmed);
+  const claim: LockClaim = {
+    ask: () => invoke(() => acquire(lock, request)).then(onReply, onError),
+    release(reason, result) {
+      const { hold } = claim;
+      isWanted = false;
+      if (isWaiting) aborter.abort(reason);
+      return hold &&
+        invoke(() => result ? hold.release(result) : hold.release()).catch(request.onUnconfirmed);
+    },
   };
-
-  invoke(() => acquire(lock, request)).then(onReply, onError);
-  return unlock;
+  return claim;
 }

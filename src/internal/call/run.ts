@@ -7,14 +7,15 @@
 //      │        resting ───────┤          (between two attempts)
 //      └───────────────────────┘
 //
-// An abort ends a run that is locking or resting. One that is working only ends with its work.
+// An abort ends a run that is locking or resting. One that is working only ends with its work. The
+// listener hears of the end after the release, or at once if the run has stalled and is abandoned.
 
 import { startTimer, type StopTimer } from "../host/timer.ts";
 import { type Aborter, createAborter, type Watch } from "../host/watchdog.ts";
 import { RunTimeoutError } from "./errors.ts";
 import { setToken, tokenOf } from "./fencing.ts";
 import type { Lock } from "./lock.ts";
-import { type LockUse, requestLock, type Unlock } from "./lock_request.ts";
+import { claimLock, type LockClaim, type LockUse } from "./lock_request.ts";
 import { runInside } from "./nesting.ts";
 import { cannot } from "./wording.ts";
 import { type Answer, entranceOf, invoke, type Outer, type Work } from "./work.ts";
@@ -49,9 +50,7 @@ export class Run {
   #job: Job | undefined;
   /** The listener has heard of the end. */
   #hasEnded = false;
-  #holdsLock = false;
-  #lockLoss: Error | undefined;
-  #unlock: Unlock | undefined;
+  #lock: LockClaim | undefined;
   #aborter: Aborter | undefined;
   #stopRunTimer: StopTimer | undefined;
   #stopResting: StopTimer | undefined;
@@ -66,7 +65,7 @@ export class Run {
 
   /** Whether its work has begun or its lock is held. An abort is then told ahead of its end. */
   get isBusy(): boolean {
-    return this.#state === "working" || this.#state === "resting" || this.#holdsLock;
+    return this.#state === "working" || this.#state === "resting" || !!this.#lock?.hold;
   }
 
   /** Made on demand, and fires only at a later abort. */
@@ -91,20 +90,16 @@ export class Run {
     job.trace?.lock();
     // Made now, since a permit's signal may be asked for after the lock was lost.
     const { signal } = this;
-    this.#unlock = requestLock(job.lock, job, {
-      onGranted: (hold) => {
-        this.#holdsLock = true;
-        setToken(signal, hold?.fencingToken);
+    this.#lock = claimLock(job.lock, job, {
+      onGranted: () => {
+        setToken(signal, this.#lock!.hold?.fencingToken);
         if (this.#hasEnded) this.abort(undefined);
         else this.#listener.onStart(this);
       },
       onResult: (value) => this.#close(true, value, true),
-      onFailed: (error, isHeld) => {
-        this.#holdsLock = isHeld;
-        this.#lockLoss = error;
-        this.#fail({ ok: false, outcome: error });
-      },
+      onFailed: (error) => this.#fail({ ok: false, outcome: error }),
     });
+    this.#lock.ask();
   }
 
   /** From here on, only `finish` ends the run. `runTimeout` counts from now. */
@@ -179,14 +174,14 @@ export class Run {
     if (!this.#hasEnded) this.#listener.onWorkEnd?.();
     // Work that was told to stop may have given up halfway.
     const isShared = ok && !this.isAborted && this.#job?.sharesResult?.();
-    const release = this.#unlock?.(outcome, isShared ? { value: outcome } : undefined);
+    const release = this.#lock?.release(outcome, isShared ? { value: outcome } : undefined);
     if (release) release.then(() => this.#end(ok, outcome, wasCutShort));
     else this.#end(ok, outcome, wasCutShort);
   }
 
   #end(ok: boolean, outcome: unknown, wasCutShort: boolean): void {
     if (this.#hasEnded) return;
-    const loss = this.#lockLoss;
+    const loss = this.#lock?.failure;
     this.#hasEnded = true;
     this.#job?.trace?.end(ok && !loss, loss ?? outcome, this.isAborted && !loss);
     this.watch?.end();

@@ -151,10 +151,7 @@ export class Flights {
       onClose: (shared, answer) => {
         this.#forget(flight);
         if (!answer?.ok || answer.isFromWork) return;
-        for (const caller of flight.latecomers?.callers ?? []) {
-          const call = shared.remove(caller);
-          if (call) this.enter(call, caller);
-        }
+        flight.latecomers?.sendBack(shared, (call, caller) => this.enter(call, caller));
       },
     });
   }

@@ -6,16 +6,24 @@
 import type { Caller } from "../call/caller.ts";
 import type { Serializer } from "../call/lock.ts";
 import type { Acquire } from "../call/lock_request.ts";
+import { captureContext, type Resume } from "../host/deferred.ts";
+import { deliver } from "../host/watchdog.ts";
+import type { SharedRun } from "./shared_run.ts";
+import type { Enter } from "./sharing_wrapper.ts";
 
 export interface Latecomers {
   readonly acquire: Acquire;
-  /** The callers that joined since the last look. */
-  readonly callers: Set<Caller>;
+  /** For each caller that joins while the flight waits for the lock. */
   add(caller: Caller): void;
+  /** Takes those who came too late out of `shared`. Each enters again, in its own async context. */
+  sendBack(shared: SharedRun, enter: Enter): void;
 }
 
 export function trackLatecomers(shareAs: Serializer): Latecomers {
-  const callers = new Set<Caller>();
+  const arrivals = new WeakMap<Caller, { number: number; resume: Resume }>();
+  let joins = 0;
+  /** How many had joined before the last look that found nothing. */
+  let inTime = 0;
   let listener: (() => void) | undefined;
 
   function onJoin(given: () => void): void {
@@ -23,16 +31,23 @@ export function trackLatecomers(shareAs: Serializer): Latecomers {
   }
 
   function beginLook(): () => void {
-    const seen = [...callers];
-    return () => seen.forEach((caller) => callers.delete(caller));
+    const seen = joins;
+    return () => {
+      inTime = Math.max(inTime, seen);
+    };
   }
 
   return {
-    callers,
     acquire: (lock, request) => lock.acquireOrJoin!({ ...request, shareAs, onJoin, beginLook }),
     add(caller) {
-      callers.add(caller);
+      arrivals.set(caller, { number: ++joins, resume: captureContext() });
       listener?.();
+    },
+    sendBack(shared, enter) {
+      const isLate = (caller: Caller): boolean => (arrivals.get(caller)?.number ?? 0) > inTime;
+      for (const [caller, call] of shared.evict(isLate)) {
+        deliver(caller.watch, arrivals.get(caller)!.resume, () => enter(call, caller));
+      }
     },
   };
 }

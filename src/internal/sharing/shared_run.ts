@@ -70,13 +70,15 @@ export class SharedRun implements CallerListener, RunListener {
     return caller.promise;
   }
 
-  /** Lets `caller` go, and returns its call. Does nothing if it has left. */
-  remove(caller: Caller): Call | undefined {
-    const call = this.#callers.get(caller);
-    if (!call) return undefined;
-    this.#callers.delete(caller);
-    this.#wanting--;
-    return call;
+  /** Lets the callers go that `picks`, unless they have left, and returns them with their calls. */
+  evict(picks: (caller: Caller) => boolean): [Caller, Call][] {
+    const evicted = [...this.#callers].filter(([caller, call]) => call && picks(caller));
+    for (const [caller] of evicted) {
+      this.#callers.delete(caller);
+      caller.trace?.join(undefined);
+      caller.reportTo(undefined);
+    }
+    return evicted as [Caller, Call][];
   }
 
   /** Announces a run of `call`. Until it starts, the outcome of an earlier one is dropped. */
@@ -134,10 +136,15 @@ export class SharedRun implements CallerListener, RunListener {
   }
 
   onLeave(reason: unknown, keepsListening: boolean, caller: Caller): void {
-    const wasWanting = this.remove(caller);
+    const wasWanting = this.#callers.get(caller) !== undefined;
+    if (wasWanting) this.#wanting--;
     // An outer run stays, to hear of the end of the work.
-    if (caller.options.outer) this.#callers.set(caller, undefined);
-    else caller.end(false, reason);
+    if (caller.options.outer) {
+      this.#callers.set(caller, undefined);
+    } else {
+      this.#callers.delete(caller);
+      caller.end(false, reason);
+    }
     if (wasWanting && !this.#wanting && !this.#common && !this.answer) this.#onDeserted(reason);
     if (!keepsListening) caller.answer({ ok: false, outcome: reason });
   }
