@@ -7,7 +7,6 @@ import type {
   MonitorEventDetail,
   PrimitiveKey,
 } from "./internal/call/monitor/events.ts";
-import { warnOfUnknownOptions } from "./internal/call/mistakes.ts";
 import { BOOLEAN, check, FUNCTION, readOptions } from "./internal/call/options.ts";
 import { type MonitorOptions, START_TRACE, type StartTrace } from "./internal/call/trace.ts";
 import { isInstance } from "./internal/host/brand.ts";
@@ -57,8 +56,7 @@ export class Monitor {
   /** Creates a monitor. With `stacks: true` it records where each call was made, which is slow. */
   constructor(options?: { stacks?: boolean | undefined }) {
     const rules = { stacks: BOOLEAN };
-    const { stacks } = readOptions("create monitor", options, rules);
-    warnOfUnknownOptions("Monitor", options, rules);
+    const { stacks } = readOptions("create monitor", options, rules, "Monitor");
     const startTrace: StartTrace = (name, key, taskName) => {
       const isShown = key !== undefined && isPrimitive(key);
       const shown = isShown ? { name, key: key as PrimitiveKey } : { name };

@@ -1,5 +1,4 @@
 import { Caller } from "./internal/call/caller.ts";
-import { warnOfUnknownOptions } from "./internal/call/mistakes.ts";
 import {
   ARRAY,
   check,
@@ -24,7 +23,7 @@ export interface SeriesOptions extends MonitorOptions {
    *
    * @default {undefined}
    */
-  signal?: AbortSignal | undefined;
+  signal?: AbortSignal | null | undefined;
 }
 
 /**
@@ -55,8 +54,7 @@ export function series<State>(
 ): Promise<State> {
   const action = "run series";
   const rules = { ...MONITOR_RULES, signal: SIGNAL };
-  const config = readOptions(action, options, rules);
-  warnOfUnknownOptions("series", options, rules);
+  const config = readOptions(action, options, rules, "series");
   check(action, "steps", steps, ARRAY);
   const copy = [...steps];
   copy.forEach((step, index) => check(action, `steps[${index}]`, step, FUNCTION));

@@ -5,7 +5,6 @@
  */
 
 import { methodProxy } from "../internal/call/method_proxy.ts";
-import { warnOfUnknownOptions } from "../internal/call/mistakes.ts";
 import { ARRAY, FUNCTION, readOptions } from "../internal/call/options.ts";
 import type { Work } from "../internal/call/work.ts";
 import { imitate } from "../internal/call/wrap.ts";
@@ -108,8 +107,7 @@ export function sequentialise<T extends object, const Ignored extends keyof T = 
   options?: SequentialiseOptions<Ignored>,
 ): Sequentialised<T, Ignored> {
   const rules = { promise: FUNCTION, ignore: ARRAY };
-  const { promise = Promise, ignore } = readOptions("wrap object", options, rules);
-  warnOfUnknownOptions("sequentialise", options, rules);
+  const { promise = Promise, ignore } = readOptions("wrap object", options, rules, "sequentialise");
   const queue = new FlushableQueue(promise);
   const promiseQueue = {
     add: (fn: Work, own?: QueueOptions) => queue.add(fn, toCallOptions(own)),

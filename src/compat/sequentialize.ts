@@ -4,7 +4,6 @@
  * @module
  */
 
-import { warnOfUnknownOptions } from "../internal/call/mistakes.ts";
 import { readOptions } from "../internal/call/options.ts";
 import { LANE_RULES } from "../internal/queue/lane_config.ts";
 import { Lane } from "../lane.ts";
@@ -42,9 +41,8 @@ export interface SequentializeOptions {
  * @returns The `wrap` function.
  */
 export function sequentialize(options?: SequentializeOptions): <T>(fn: T) => T {
-  const rules = { afterFailure: LANE_RULES.afterFailure! };
-  const given = readOptions("create lane", options, rules);
-  warnOfUnknownOptions("sequentialize", options, rules);
+  const rules = { afterFailure: LANE_RULES["afterFailure"]! };
+  const given = readOptions("create lane", options, rules, "sequentialize");
   const lane = new Lane({ afterFailure: "rejectWaiting", ...given });
   return <T>(fn: T) => serial(fn as Callable, { lane }) as T;
 }

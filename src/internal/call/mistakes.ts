@@ -2,33 +2,41 @@
 // contain them may well work.
 
 import { warnOnce } from "../host/warn.ts";
-import type { Rules } from "./options.ts";
 import type { Work } from "./work.ts";
 
-/** A score that rises with the letters and letter pairs in common, and falls with the lengths. */
-function likeness(given: string, name: string): number {
-  let found = 0;
-  for (let i = 0; i < given.length; i++) {
-    if (name.includes(given[i]!)) found++;
-    if (name.includes(given.slice(i, i + 2))) found += 2;
-  }
-  return found / (given.length + name.length);
+/** What other libraries call some of our options, in lower case. */
+const SYNONYMS: Record<string, RegExp> = {
+  concurrency: /^(limit|max(concurr.*)?|parallel)$/,
+  maxWaiting: /^(max(pending|queue)|highwater)/,
+  attempts: /retries$/,
+  key: /^(resolver|serialize|hash)/,
+};
+
+/** Whether one name is part of the other, or the two have nearly the same letters. */
+function isClose(given: string, name: string): boolean {
+  if (given.length > 3 && (name.includes(given) || given.includes(name))) return true;
+  const missing = [...given].reduce((rest, letter) => rest.replace(letter, ""), name).length;
+  const extra = given.length - (name.length - missing);
+  return missing + extra <= name.length / 4;
 }
 
-/** `primitive` names what was given the `options`, which are known to be an object. */
-export function warnOfUnknownOptions(
-  primitive: string,
-  options: object | undefined,
-  rules: Rules,
-): void {
-  for (const given of Object.keys(options ?? {})) {
-    if (Object.hasOwn(rules, given)) continue;
-    const score = (name: string): number => likeness(given.toLowerCase(), name.toLowerCase());
-    const [nearest] = Object.keys(rules).sort((a, b) => score(b) - score(a));
-    warnOnce(
-      `${primitive} ignores the option "${given}". The nearest that it has is "${nearest}".`,
-    );
+function cureFor(given: string, names: string[]): string {
+  if (given === "signal" && names.includes("waitTimeout")) return "Pass it to .with().";
+  if (/^(ttl|maxage|cache$|interval|mintime)/.test(given)) {
+    return "onelane does not cache results or limit rates.";
   }
+  if (/timeout|maxexecution/.test(given) && names.includes("waitTimeout")) {
+    return 'The limit on a wait is "waitTimeout", and that on the work is "runTimeout".';
+  }
+  const nearest = names.find((name) =>
+    SYNONYMS[name]?.test(given) || isClose(given, name.toLowerCase())
+  );
+  return nearest ? `The nearest that it has is "${nearest}".` : `It has ${names.join(", ")}.`;
+}
+
+/** `place` names what was given the option, and `names` are those that it has. */
+export function warnOfUnknownOption(place: string, given: string, names: string[]): void {
+  warnOnce(`${place} ignores the option "${given}". ${cureFor(given.toLowerCase(), names)}`);
 }
 
 export function warnIfGenerator(primitive: string, fn: Work): void {

@@ -1,5 +1,6 @@
 import { isPrimitive } from "../host/primitive.ts";
 import type { Lock } from "./lock.ts";
+import { warnOfUnknownOption } from "./mistakes.ts";
 import { START_TRACE } from "./trace.ts";
 
 /** What a value must be. */
@@ -40,6 +41,7 @@ export const EDGE_RULES: Rules = { waitUntil: FUNCTION, stallTimeout: DURATION }
 /** Runs none of the value's own code. */
 function describe(value: unknown): string {
   if (typeof value === "string") return `"${value}"`;
+  if (value instanceof Promise) return "a promise, whose work has already started";
   return isPrimitive(value) ? String(value) : typeof value;
 }
 
@@ -55,18 +57,28 @@ export function check(action: string, name: string, value: unknown, rule: Rule):
 
 const isLiteral = (options: object): boolean => Object.getPrototypeOf(options) === Object.prototype;
 
-/** A checked copy of the options that `rules` names, without those that are `undefined`. */
+/**
+ * A checked copy of the options that `rules` names, without those that are left out. With `place`,
+ * the name of what was given them, any other option earns a warning.
+ */
 export function readOptions<T extends object>(
   action: string,
   options: T | undefined = {} as T,
   rules: Rules,
+  place?: string,
 ): T {
   check(action, "options", options, OBJECT);
   const copy: Record<string, unknown> = {};
+  const given = Object.getOwnPropertyNames(options);
   // A literal has few names to look at. Any other object may inherit some.
-  for (const name of Object.getOwnPropertyNames(isLiteral(options) ? options : rules)) {
-    const value = Object.hasOwn(rules, name) ? options[name as keyof T] : undefined;
-    if (value === undefined) continue;
+  for (const name of isLiteral(options) ? given : new Set([...given, ...Object.keys(rules)])) {
+    if (!Object.hasOwn(rules, name)) {
+      if (place) warnOfUnknownOption(place, name, Object.keys(rules));
+      continue;
+    }
+    const value = options[name as keyof T];
+    // The signal of a `RequestInit` may be `null`.
+    if (value === undefined || (value === null && name === "signal")) continue;
     check(action, name, value, rules[name]!);
     copy[name] = value;
   }

@@ -5,7 +5,7 @@ export interface WaitOptions {
    *
    * @default {undefined}
    */
-  signal?: AbortSignal | undefined;
+  signal?: AbortSignal | null | undefined;
   /**
    * Milliseconds to wait before rejecting with `WaitTimeoutError`: in a lane for the task's start,
    * elsewhere for the outcome.

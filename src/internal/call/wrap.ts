@@ -1,5 +1,5 @@
 import type { CallerOptions } from "./caller.ts";
-import { warnIfGenerator, warnOfUnknownOptions } from "./mistakes.ts";
+import { warnIfGenerator } from "./mistakes.ts";
 import { readOptions, type Rules } from "./options.ts";
 import { addEntrance, takesSignal, type Work } from "./work.ts";
 
@@ -31,8 +31,7 @@ export function wrap(primitive: string, fn: Work, rules: Rules, dispatch: Dispat
   }
   return Object.assign(createWrapper(), {
     with(options: CallerOptions): Work {
-      const checked = readOptions("make call", options, rules);
-      warnOfUnknownOptions(`${primitive}(...).with`, options, rules);
+      const checked = readOptions("make call", options, rules, `${primitive}(...).with`);
       return createWrapper(checked);
     },
   });

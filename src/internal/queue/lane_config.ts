@@ -1,5 +1,4 @@
 import type { CallerOptions } from "../call/caller.ts";
-import { warnOfUnknownOptions } from "../call/mistakes.ts";
 import { requireAsyncContext } from "../call/nesting.ts";
 import {
   BOOLEAN,
@@ -49,6 +48,7 @@ export const CALL_RULES: Rules = {
   weight: ["number", "a positive integer or Infinity", isPositive],
   runTimeout: DURATION,
   attempts: POSITIVE,
+  retryIf: FUNCTION,
   retryDelay: ["number function", "a function or a number, 0 or more", isDelay],
 };
 
@@ -96,15 +96,14 @@ export function checkConcurrency(action: string, value: number, { lock }: LaneOp
 
 export function readLaneConfig(primitive: string, options: LaneOptions | undefined): LaneConfig {
   const action = "create lane";
-  const defaults = readDefaults(action, options);
-  const own = readOptions(action, options, { ...LANE_RULES, name: MONITOR_RULES.name! });
+  const own = readOptions(action, options, ALL_RULES, primitive);
+  const defaults = readDefaults(action, own);
   const { concurrency = 1, maxWaiting = Infinity, lock, rejectNested } = own;
   checkConcurrency(action, concurrency, own);
-  warnOfUnknownOptions(primitive, options, ALL_RULES);
   if (rejectNested) requireAsyncContext(action);
   const watchdog = watchdogFor(own);
   const isPlain = !(defaults || lock || rejectNested || watchdog.watchWork);
-  return { concurrency, maxWaiting, defaults, isPlain, ...own, ...watchdog };
+  return { ...own, ...watchdog, concurrency, maxWaiting, defaults, isPlain };
 }
 
 export function readCallConfig(
@@ -113,7 +112,7 @@ export function readCallConfig(
   task?: Work,
 ): CallConfig {
   const hasHooks = isWrapperTask(task) || HAS_HOOKS in Object(options);
-  const own = readOptions("make call", options, hasHooks ? HOOK_RULES : CALL_RULES);
+  const own = readOptions("make call", options, hasHooks ? HOOK_RULES : CALL_RULES, "a call");
   return defaults ? { ...defaults, ...own } : own;
 }
 

@@ -1,4 +1,3 @@
-import { warnOfUnknownOptions } from "../call/mistakes.ts";
 import { check, readOptions, type Rules } from "../call/options.ts";
 import type { Work } from "../call/work.ts";
 import { wrap } from "../call/wrap.ts";
@@ -18,8 +17,8 @@ export function readLaneOptions(
   options: LaneOptions | undefined,
   ownRules: Rules,
 ): LaneOptions {
-  warnOfUnknownOptions(primitive, options, { ...ALL_RULES, ...ownRules });
-  return readOptions("create lane", options, ALL_RULES);
+  const known = readOptions("create lane", options, { ...ALL_RULES, ...ownRules }, primitive);
+  return readOptions("create lane", known, ALL_RULES);
 }
 
 /** What one user of a shared lane may set for itself: call options, but none of the lane's. */

@@ -3,7 +3,7 @@
 
 import { Caller, refuse } from "../call/caller.ts";
 import type { Serializer } from "../call/lock.ts";
-import { warnIfPromisedKey, warnOfUnknownOptions } from "../call/mistakes.ts";
+import { warnIfPromisedKey } from "../call/mistakes.ts";
 import { requireAsyncContext } from "../call/nesting.ts";
 import {
   BOOLEAN,
@@ -76,8 +76,7 @@ export function readSharingConfig<Options extends SharingOptions>(
     lock: LOCK,
     ...ownRules,
   };
-  const config = readOptions(action, options, rules);
-  warnOfUnknownOptions(primitive, options, rules);
+  const config = readOptions(action, options, rules, primitive);
   const { runTimeout, rejectNested, monitor, lock } = config;
   if (rejectNested) requireAsyncContext(action);
   const watchdog = watchdogFor(config);
