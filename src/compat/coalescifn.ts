@@ -39,12 +39,13 @@ export function coalesce<Args extends unknown[]>(
   // A throw must leave the function idle at once, so it retires the wrapper and its follow-up.
   const create = (): (call: Call) => Promise<unknown> => {
     const wrapper = coalesceCalls((call: Call): unknown => {
-      if (wrapper !== run) return;
+      if (wrapper !== run) return undefined;
       try {
         return fn.apply(call.receiver, call.args);
       } catch (error) {
         call.thrown = [error];
         run = create();
+        return undefined;
       }
     }, { followUp: "repeat" });
     return wrapper;

@@ -1,9 +1,14 @@
 // What workerd, the runtime of Cloudflare Workers, reveals about itself.
 
+interface Flags {
+  handle_cross_request_promise_resolution?: boolean;
+  fetch_invalid_response_type_error?: boolean;
+}
+
 interface Globals {
   navigator?: { userAgent: string };
   /** Lists every flag that this version knows, whatever the compatibility date. */
-  Cloudflare?: { compatibilityFlags?: Record<string, boolean> };
+  Cloudflare?: { compatibilityFlags?: Flags };
   WebSocketPair: new () => [{ readyState: number }];
 }
 

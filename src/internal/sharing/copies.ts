@@ -35,6 +35,7 @@ export function withCopies(
   Promise.all(copies).then((made) => {
     // A split locks the source, and gives the original a branch as its new body.
     const wasSplit = source.locked;
-    if (made.length === 0 || (wasSplit && !made.includes(result))) return bodyOf(result)!.cancel();
+    const isUnread = made.length === 0 || (wasSplit && !made.includes(result));
+    return isUnread ? bodyOf(result)!.cancel() : undefined;
   }).catch(() => {});
 }

@@ -195,6 +195,7 @@ function recognise(client: object): Driver | undefined {
   // So has node-redis's `legacy()`, which lacks `isOpen`. With `legacyMode`, it has both spellings.
   if (has("evalSha") && Reflect.has(client, "isOpen")) return driveNodeRedis(client as NodeRedis);
   if (has("evalsha")) return driveIoredis(client as Ioredis);
+  return undefined;
 }
 
 export function driverFor(client: object): Driver {
