@@ -63,6 +63,11 @@ export class KeyedLane<K = unknown> {
     return unproxy(this).#state.waiting;
   }
 
+  /** Whether a call runs or waits on `key`. */
+  has(key: K): boolean {
+    return unproxy(this).#state.table!.find(key) !== undefined;
+  }
+
   /** Runs `task` in the lane of `key`. */
   run<T>(key: K, task: () => T, options?: CallOptions): Promise<Awaited<T>> {
     const state = unproxy(this).#state;
