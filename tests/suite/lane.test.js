@@ -11,7 +11,7 @@ import {
   WaitTimeoutError,
   withSignal,
 } from "../../mod.ts";
-import { deferred, flush, manual, track, withFakeTime } from "../support/control.js";
+import { deferred, flush, manual, track, warningsOf, withFakeTime } from "../support/control.js";
 
 const counts = (lane) => [lane.running, lane.waiting];
 
@@ -164,7 +164,9 @@ describe("Lane", () => {
     const controller = new AbortController();
     let tries = 0;
     const fail = () => Promise.reject(++tries);
-    await assertRejects(() => lane.run(fail, { retryDelay: () => -1 }), RangeError, "retryDelay");
+    await warningsOf(async () => {
+      assertEquals(await lane.run(fail, { retryDelay: () => -1 }).catch((error) => error), 1);
+    });
     await assertRejects(() => lane.run(fail, { retryDelay: () => JSON.parse("") }), SyntaxError);
     const retryDelay = () => (controller.abort(new URIError()), 0);
     await assertRejects(() => lane.run(fail, { retryDelay, signal: controller.signal }), URIError);

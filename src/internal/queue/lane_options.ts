@@ -37,6 +37,13 @@ export interface CallOptions extends WaitOptions, MonitorOptions {
    * @default {0}
    */
   retryDelay?: number | ((attempt: number, error: unknown) => number) | undefined;
+  /**
+   * Is asked after each failed attempt but the last. If it returns a falsy value, the call rejects
+   * with that error at once.
+   *
+   * @default {undefined}
+   */
+  retryIf?: ((error: unknown, attempt: number) => unknown) | undefined;
 }
 
 /** Options for a {@linkcode Lane}, including defaults for its calls. */

@@ -1,16 +1,28 @@
-import { check, DURATION } from "../call/options.ts";
 import type { Run } from "../call/run.ts";
 import type { Trace } from "../call/trace.ts";
 import type { Work } from "../call/work.ts";
+import { isPrimitive } from "../host/primitive.ts";
+import { warnOnce } from "../host/warn.ts";
 import type { CallOptions } from "./lane_options.ts";
 
 /** Retries without a delay follow each other as microtasks, which starve timers and I/O. */
 const ATTEMPTS_BETWEEN_TIMERS = 32;
 
-function delayAfter(attempt: number, error: unknown, { retryDelay = 0 }: CallOptions): number {
+/** The time until the next attempt, or `undefined` if there is to be none. Runs user code. */
+function delayAfter(attempt: number, error: unknown, options: CallOptions): number | undefined {
+  const { retryIf, retryDelay = 0 } = options;
+  if (retryIf && !retryIf(error, attempt)) return undefined;
   const ms = typeof retryDelay === "function" ? retryDelay(attempt, error) : retryDelay;
-  check("retry call", "retryDelay", ms, DURATION);
-  return ms;
+  if (typeof ms === "number" && ms >= 0 && ms < Infinity) return ms;
+  warnOnce('"retryDelay" gave no usable time, which ends the retries. Use "retryIf".', retryDelay);
+  return undefined;
+}
+
+/** What an option threw, with the task's `error` as its cause unless it has one. */
+function withCause(thrown: unknown, error: unknown): unknown {
+  if (isPrimitive(thrown) || thrown === error) return error;
+  if (!("cause" in (thrown as object))) Reflect.set(thrown as object, "cause", error);
+  return thrown;
 }
 
 /** Makes `task` the work of `run`. All attempts share its slot, its signal and its `runTimeout`. */
@@ -33,14 +45,14 @@ export function runWithRetries(
 
   function retryOrFinish(error: unknown): void {
     if (run.isAborted || attempt >= attempts) return run.finish(false, error);
-    let ms: number;
+    let ms: number | undefined;
     try {
       ms = delayAfter(attempt, error, options);
-    } catch (delayError) {
-      return run.finish(false, delayError);
+    } catch (thrown) {
+      return run.finish(false, withCause(thrown, error));
     }
-    // `retryDelay` may have aborted the call.
-    if (run.isAborted) return run.finish(false, error);
+    // The options may have aborted the call.
+    if (run.isAborted || ms === undefined) return run.finish(false, error);
     trace?.retry(attempt, error);
     if (ms > 0 || attempt % ATTEMPTS_BETWEEN_TIMERS === 0) run.rest(ms, makeAttempt);
     else makeAttempt();
