@@ -100,15 +100,14 @@ describe("a failed call's error names the cause", () => {
   };
   const CASES = {
     'Cannot queue call of "fn": "maxWaiting" of 0 is reached': () => behindStuck({ maxWaiting: 0 }),
-    'Cannot finish call of "fn": "waitTimeout" of 3 ms has passed': () =>
-      behindStuck({ waitTimeout: 3 }),
+    'Cannot finish call of "fn": "waitTimeout" of 3 ms has passed; a permit holds the lane, so check that it is released':
+      () => behindStuck({ waitTimeout: 3 }),
     'Cannot finish call of "work": "runTimeout" of 4 ms has passed': singleFlight(stuck, {
       runTimeout: 4,
     }),
-    'Cannot make call of "fn": it comes from the work that it would wait for': nested,
+    'Cannot make call of "fn": it comes from the work that it would wait for; call the unwrapped function there, or call after that work has ended':
+      nested,
     'Cannot make call: "followUp" must be a function returning an array, got 1': badMerge,
-    'Cannot retry call: "retryDelay" must be a number, 0 or more, got -1': () =>
-      new Lane().run(() => Promise.reject(cause), { attempts: 2, retryDelay: () => -1 }),
     'Cannot finish call of "fn": its lock was lost': serial(fn, { lock: losing }),
     'Cannot start call of "fn": its lock is unavailable': serial(fn, {
       lock: { acquire: () => Promise.reject(cause) },

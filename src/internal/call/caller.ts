@@ -1,5 +1,5 @@
 import { deferred } from "../host/deferred.ts";
-import { startTimer, type StopTimer } from "../host/timer.ts";
+import { Timer } from "../host/timer.ts";
 import {
   deliver,
   type Obstacle,
@@ -31,6 +31,10 @@ export interface CallerListener extends Pick<Watched, "makeWay"> {
    * that was aborted `keepsListening`, so that the timeouts inside it still reach its callers.
    */
   onLeave(reason: unknown, keepsListening: boolean, caller: Caller): void;
+  /** A caller's `isHeard` may have changed. */
+  onHeard?(): void;
+  /** Words for what is in the way, to follow an error's message. */
+  describeObstacle?(): string;
   obstacles(): Obstacle[];
   /** Its work has stalled. Returns whether that was started again for `caller`. */
   restartFor?(caller: Caller, error: Error): boolean;
@@ -50,12 +54,14 @@ export class Caller implements SignalWatcher, Watched {
   #answer: Answer | undefined;
   #hasEnded = false;
   #listener: CallerListener | undefined;
-  #stopTimer: StopTimer | undefined;
+  #timer: Timer | undefined;
+  #isOuterHeard = true;
 
   /** Runs user code, so create it before reading any state. It may have ended when this returns. */
   constructor(options: CallerOptions, watcher?: Watcher) {
     this.options = options;
     try {
+      if (options.outer) options.outer.onHeard = (isHeard) => this.#onOuterHeard(isHeard);
       if (options.outer) watchSignal(options.outer.signal, this);
       if (options.signal) watchSignal(options.signal, this);
       this.checkSignals();
@@ -76,6 +82,11 @@ export class Caller implements SignalWatcher, Watched {
     return this.#answer !== undefined;
   }
 
+  /** Whether an answer would still reach anyone. */
+  get isHeard(): boolean {
+    return this.#isOuterHeard && !this.#answer;
+  }
+
   /** Has `trace` told of the answer, even if that was given before. */
   traceWith(trace: Trace | undefined): void {
     this.trace = trace;
@@ -90,14 +101,15 @@ export class Caller implements SignalWatcher, Watched {
   startWaitTimer(): void {
     const { waitTimeout, name } = this.options;
     if (waitTimeout === undefined) return;
-    this.#stopTimer ??= startTimer(waitTimeout, () => {
+    this.#timer ??= new Timer(waitTimeout, () => {
       const fault = `${cannot("finish", name)}: "waitTimeout" of ${waitTimeout} ms has passed`;
-      this.leave(new WaitTimeoutError(fault + (this.trace?.describeObstacle() ?? "")));
+      const obstacles = [this.trace, this.#listener].map((each) => each?.describeObstacle?.());
+      this.leave(new WaitTimeoutError(fault + obstacles.join("")));
     });
   }
 
   stopWaitTimer(): void {
-    this.#stopTimer?.();
+    this.#timer?.stop();
   }
 
   /** Finds an abort whose event has not reached us: another listener may be first, or stop it. */
@@ -167,6 +179,12 @@ export class Caller implements SignalWatcher, Watched {
     this.stopWaitTimer();
     if (outer) unwatchSignal(outer.signal, this);
     if (signal) unwatchSignal(signal, this);
+  }
+
+  #onOuterHeard(isHeard: boolean): void {
+    this.#isOuterHeard = isHeard;
+    this.#timer?.setHeard(isHeard, !this.options.outer!.signal.aborted);
+    this.#listener?.onHeard?.();
   }
 
   #record(answer: Answer): void {

@@ -22,7 +22,7 @@ interface Provider {
 /** One for all wrappers: in Node 20, every instance slows every promise for good. */
 let storage: Storage | undefined;
 
-/** Must have returned before the other functions here are called. */
+/** Must have returned before `throwIfInside` or `runInside` is called. */
 export function requireAsyncContext(action: string): void {
   const global = globalThis as Provider;
   const { AsyncLocalStorage } = global.process?.getBuiltinModule?.("node:async_hooks") ?? global;
@@ -39,7 +39,8 @@ const currentFrames = (): Frame[] => storage!.getStore() ?? [];
 export function throwIfInside(scopes: readonly object[], name: string | undefined): void {
   if (currentFrames().some((frame) => scopes.some((scope) => frame.scopes.includes(scope)))) {
     throw new NestedCallError(
-      `${cannot("make", name)}: it comes from the work that it would wait for`,
+      `${cannot("make", name)}: it comes from the work that it would wait for; ` +
+        "call the unwrapped function there, or call after that work has ended",
     );
   }
 }
@@ -56,4 +57,10 @@ export function runInside(
   };
   result.then(erase, erase);
   return result;
+}
+
+/** For code that only happens to be called during some work, and is no part of it. */
+export function runOutside(action: () => void): void {
+  if (storage) storage.run([], action);
+  else action();
 }

@@ -10,7 +10,7 @@
 // An abort ends a run that is locking or resting. One that is working only ends with its work. The
 // listener hears of the end after the release, or at once if the run has stalled and is abandoned.
 
-import { startTimer, type StopTimer } from "../host/timer.ts";
+import { Timer } from "../host/timer.ts";
 import { type Aborter, createAborter, type Watch } from "../host/watchdog.ts";
 import { RunTimeoutError } from "./errors.ts";
 import { setToken, tokenOf } from "./fencing.ts";
@@ -52,8 +52,10 @@ export class Run {
   #hasEnded = false;
   #lock: LockClaim | undefined;
   #aborter: Aborter | undefined;
-  #stopRunTimer: StopTimer | undefined;
-  #stopResting: StopTimer | undefined;
+  /** What the work was offered, if it is a wrapper. */
+  #offer: Outer | undefined;
+  #runTimer: Timer | undefined;
+  #restTimer: Timer | undefined;
 
   constructor(listener: RunListener) {
     this.#listener = listener;
@@ -108,14 +110,16 @@ export class Run {
     this.#state = "working";
     trace?.start();
     if (runTimeout === undefined) return;
-    this.#stopRunTimer = startTimer(runTimeout, () => {
+    this.#runTimer = new Timer(runTimeout, () => {
       const message = `${cannot("finish", name)}: "runTimeout" of ${runTimeout} ms has passed`;
       this.#fail({ ok: false, outcome: new RunTimeoutError(message) });
     });
   }
 
-  stopRunTimer(): void {
-    this.#stopRunTimer?.();
+  /** Whether anyone would hear of a timeout. Until the run is aborted, that still has work to do. */
+  setHeard(isHeard: boolean): void {
+    this.#runTimer?.setHeard(isHeard, !this.isAborted);
+    this.#offer?.onHeard?.(isHeard);
   }
 
   /**
@@ -126,11 +130,9 @@ export class Run {
     const { scopes } = this.#job!;
     const outer: Outer | undefined = entranceOf(fn) && {
       signal: this.signal,
-      answerEarly: (answer) => {
-        if (answer.ok) this.#listener.onAnswer(answer, this);
-        else if (!canRetry || this.isAborted) this.#fail(answer);
-      },
+      answerEarly: (answer) => this.#hearEarly(answer, canRetry),
     };
+    this.#offer = outer;
     if (!scopes) return invoke(fn, receiver, args, outer);
     return runInside(scopes, () => invoke(fn, receiver, args, outer));
   }
@@ -138,7 +140,7 @@ export class Run {
   /** Keeps the lock for `ms` with no work going on, and then calls `resume` unless aborted. */
   rest(ms: number, resume: () => void): void {
     this.#state = "resting";
-    this.#stopResting = startTimer(ms, () => {
+    this.#restTimer = new Timer(ms, () => {
       this.#state = "working";
       resume();
     });
@@ -157,20 +159,39 @@ export class Run {
 
   /** Counts a stalled run as ended. Should it go on after all, it only releases its lock. */
   abandon(error: Error): void {
-    this.stopRunTimer();
+    this.#runTimer?.stop();
     this.#end(false, error, true);
+  }
+
+  #hearEarly(answer: Answer, canRetry?: boolean): void {
+    const { ok, outcome } = answer;
+    if (this.#hasEnded || (!ok && canRetry && !this.isAborted)) return;
+    // A result is a promise only while `clone` is making it.
+    if (ok && outcome instanceof Promise) {
+      outcome.then(
+        (value) => this.#hearEarly({ ...answer, outcome: value }, canRetry),
+        (error) => this.#hearEarly({ ...answer, ok: false, outcome: error }, canRetry),
+      );
+    } else if (ok || answer.isFromWork) {
+      this.#job!.trace?.decide?.();
+      this.#listener.onAnswer(answer, this);
+      this.setHeard(false);
+    } else {
+      this.#fail(answer);
+    }
   }
 
   #fail(answer: Answer): void {
     if (this.#hasEnded) return;
     if (this.isBusy) this.#listener.onAnswer(answer, this);
     this.abort(answer.outcome);
+    this.setHeard(false);
   }
 
   #close(ok: boolean, outcome: unknown, wasCutShort: boolean): void {
     this.#state = "releasing";
-    this.stopRunTimer();
-    this.#stopResting?.();
+    this.#runTimer?.stop();
+    this.#restTimer?.stop();
     if (!this.#hasEnded) this.#listener.onWorkEnd?.();
     // Work that was told to stop may have given up halfway.
     const isShared = ok && !this.isAborted && this.#job?.sharesResult?.();

@@ -16,6 +16,8 @@ export interface Trace {
   retry(attempt: number, error: unknown): void;
   /** It is unknown whether its lock was held until the release. */
   unconfirmed(error: unknown): void;
+  /** Its work has given the outcome, though stale runs go on. Older monitors lack this. */
+  decide?(): void;
   /** Its run has ended, or will never start. */
   end(ok: boolean, outcome: unknown, aborted?: boolean): void;
   /** Its caller was told the outcome. Only the first call counts. */

@@ -9,6 +9,8 @@ export interface Outer {
   /** An inner wrapper needs it even if its function takes none, to stop waiting and retrying. */
   readonly signal: AbortSignal;
   answerEarly(answer: Answer): void;
+  /** Set by an inner wrapper, to learn whether anyone would still hear of its timeouts. */
+  onHeard?(isHeard: boolean): void;
 }
 
 /** A call's outcome, which may be told while work goes on. */

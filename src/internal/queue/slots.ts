@@ -60,6 +60,8 @@ export class Slots {
   #approved: Claimant | undefined;
   concurrency: number;
   isPaused = false;
+  /** How many of its holders are permits. */
+  permits = 0;
   /** The calls between `enter` and `leave`. A key's entry goes with the last. */
   #users = 0;
   /** The calls that have slots here, and the sum of their weights. */
@@ -159,6 +161,10 @@ export class Slots {
   dequeue(place: Place<Claimant>): void {
     if (place.waiter === this.#approved) this.#approved = undefined;
     this.#line!.remove(place);
+  }
+
+  addPermits(change: 1 | -1): void {
+    this.permits += change;
   }
 
   addWaking(change: 1 | -1): void {

@@ -23,6 +23,8 @@ import { type Claimant, Slots } from "./slots.ts";
 /** The result of a call with `skipIfBusy` that would have had to wait. */
 export const SKIPPED: unique symbol = Symbol();
 
+const PERMIT_ADVICE = "; a permit holds the lane, so check that it is released";
+
 /**
  * Resolves with the outcome of `task`, or without one with a permit. The call must have entered its
  * `lanes`: at least one, and none twice. `options` must be its own copy.
@@ -121,10 +123,19 @@ class Ticket implements CallerListener, Claimant, RunListener {
     if (run) {
       if (run.isBusy && !keepsListening) this.#caller.answer({ ok: false, outcome: reason });
       run.abort(reason);
+      this.onHeard();
     } else {
       this.#vacate();
       this.#caller.end(false, reason);
     }
+  }
+
+  onHeard(): void {
+    this.#run?.setHeard(this.#caller.isHeard);
+  }
+
+  describeObstacle(): string {
+    return this.lanes.find((lane) => lane.permits > 0) ? PERMIT_ADVICE : "";
   }
 
   onStart(run: Run): void {
@@ -135,6 +146,7 @@ class Ticket implements CallerListener, Claimant, RunListener {
     caller.stopWaitTimer();
     if (this.#task) return runWithRetries(run, this.#task, this.#options, caller.trace);
     run.startWorking();
+    for (const lane of this.lanes) lane.addPermits(1);
     caller.answer({ ok: true, outcome: createPermit(run) });
   }
 
@@ -254,6 +266,7 @@ class Ticket implements CallerListener, Claimant, RunListener {
     if (this.#state === "holding") {
       for (const lane of this.lanes) lane.release(this.#weight, this);
       this.lanes[0]!.count(-1, 0);
+      if (this.#hasStarted && !this.#task) { for (const lane of this.lanes) lane.addPermits(-1); }
     }
     this.#state = "over";
     for (const lane of this.lanes) lane.leave();

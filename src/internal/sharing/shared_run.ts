@@ -59,6 +59,7 @@ export class SharedRun implements CallerListener, RunListener {
   join(call: Call, caller: Caller | undefined): Promise<unknown> {
     call.trace?.enter([this.keeper]);
     this.#traces = call.trace?.join(this.#traces);
+    this.#newest?.setHeard(true);
     if (!caller) {
       this.#common ??= deferred();
       return this.#common.promise;
@@ -103,6 +104,7 @@ export class SharedRun implements CallerListener, RunListener {
     this.runs.add(run);
     // Both steps run user code, which may make a newer call or leave, and so end `run`.
     if (stale) dismiss!(stale);
+    stale?.setHeard(false);
     run.watchWith(
       watchWork?.({
         makeWay(error, isCertain) {
@@ -147,6 +149,12 @@ export class SharedRun implements CallerListener, RunListener {
     }
     if (wasWanting && !this.#wanting && !this.#common && !this.answer) this.#onDeserted(reason);
     if (!keepsListening) caller.answer({ ok: false, outcome: reason });
+    if (!this.#wanting) this.onHeard();
+  }
+
+  onHeard(): void {
+    const isHeard = !!this.#common || [...this.#callers.keys()].some((caller) => caller.isHeard);
+    this.#newest?.setHeard(isHeard && !this.answer);
   }
 
   obstacles(): Obstacle[] {
@@ -200,7 +208,6 @@ export class SharedRun implements CallerListener, RunListener {
   #onDeserted(reason: unknown): void {
     if (this.keeper.outlivesCallers && !this.isLocking) return;
     this.#close();
-    if (this.keeper.restarts && this.#callers.size === 0) this.#newest?.stopRunTimer();
     if (this.#newest) this.abort(reason);
     else this.tell({ ok: false, outcome: reason }, true);
   }

@@ -1,4 +1,5 @@
 import { nextMicrotask } from "../../host/deferred.ts";
+import { runOutside } from "../nesting.ts";
 import type { MonitorEvent } from "./events.ts";
 
 export type Listener = (event: MonitorEvent) => void;
@@ -42,7 +43,7 @@ export class Broadcast {
 
 function deliver(event: MonitorEvent, listener: Listener): void {
   try {
-    listener(event);
+    runOutside(() => listener(event));
   } catch (error) {
     // Throwing it on would end a Node process, and all calls with it.
     console.error("onelane: a monitor's listener threw", error);

@@ -40,6 +40,7 @@ export class CallTrace implements Trace {
   #group: Group | undefined;
   #hasJoinedOthers = false;
   #hasRun = false;
+  #isDecided = false;
   #isAnswered = false;
 
   constructor(registry: Registry, identity: Identity) {
@@ -102,6 +103,10 @@ export class CallTrace implements Trace {
     this.#post({ type: "unconfirmed", error }, performance.now());
   }
 
+  decide(): void {
+    this.#isDecided = true;
+  }
+
   end(ok: boolean, outcome: unknown, aborted = false): void {
     const now = performance.now();
     if (this.#state === "running") {
@@ -132,7 +137,7 @@ export class CallTrace implements Trace {
     const now = performance.now();
     const ms = now - this.#madeAt;
     const error = ok ? undefined : outcome;
-    if (runner && runner.#hasRun && (ok || runner.#state !== "running")) {
+    if (runner && runner.#hasRun && (runner.#isDecided || ok || runner.#state !== "running")) {
       this.#post({ type: "answer", ok, error, ms, runId: runner.id }, now);
     } else if (ok && this.#group) {
       this.#post({ type: "answer", ok, error, ms, runId: undefined }, now);
