@@ -2,13 +2,15 @@
 //
 //   node scripts/doc_examples.js [page...]    by default, every page that needs no server
 //
-// An example is a `js` fence. One that needs more than Node 20 has opens with a line such as
-// `// Runs on Node 24, Bun and Deno.` A `js ignore` fence quotes a file that has its own test.
+// An example is a `js` fence, or a `ts` fence, which is type-checked too. One that needs more than
+// Node 20 has opens with a line such as `// Runs on Node 24, Bun and Deno.` A `js ignore` fence
+// quotes a file that has its own test.
 import { execFile } from "node:child_process";
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { join, resolve } from "node:path";
 import process from "node:process";
+import ts from "typescript";
 import { SERVER_DOCS } from "./deno_test.js";
 import { BUN, DENO, NODE, NODE_24, ROOT } from "./runtimes.js";
 
@@ -21,7 +23,16 @@ const RUNTIMES = new Map([
   ["Deno", [DENO, "run", "-A", "--no-config", "--node-modules-dir=manual"]],
 ]);
 
+const COMPILER_OPTIONS = {
+  strict: true,
+  target: ts.ScriptTarget.ESNext,
+  module: ts.ModuleKind.NodeNext,
+  types: ["node"],
+  skipLibCheck: true,
+};
+
 const FENCE = /^(?<indent> *)(?<ticks>`{3,})(?<kind>.*)\n(?<code>[^]*?)^\k<indent>\k<ticks>$/gm;
+const EXAMPLES = ["js", "ts"];
 const NOT_EXAMPLES = ["sh", "text", "json", "toml", "js ignore"];
 
 function defaultPages() {
@@ -50,9 +61,30 @@ function examplesIn(page) {
   return [...text.matchAll(FENCE)].flatMap(({ index, groups: { kind, code } }) => {
     if (NOT_EXAMPLES.includes(kind)) return [];
     const place = `${page}:${text.slice(0, index).split("\n").length}`;
-    if (kind !== "js") throw new Error(`${place}: an example must be "js", not "${kind}"`);
-    return [{ place, code, runtimes: runtimesOf(code, place) }];
+    if (!EXAMPLES.includes(kind)) {
+      throw new Error(`${place}: an example must be "js" or "ts", not "${kind}"`);
+    }
+    return [{ place, kind, code, runtimes: runtimesOf(code, place) }];
   });
+}
+
+function reportFailure(what, failure) {
+  console.error(`FAILED ${what}\n${failure}`);
+  process.exitCode = 1;
+}
+
+/** Type-checks the examples, and writes the `.mjs` file of each beside its `.mts` file. */
+function compile(examples) {
+  const sources = new Map(examples.map(({ stem, place }) => [`${stem}.mts`, place]));
+  const program = ts.createProgram([...sources.keys()], COMPILER_OPTIONS);
+  const host = ts.createCompilerHost(COMPILER_OPTIONS);
+  for (const [file, place] of sources) {
+    const errors = ts.getPreEmitDiagnostics(program, program.getSourceFile(file));
+    if (errors.length > 0) {
+      reportFailure(`${place} in its types`, ts.formatDiagnostics(errors, host));
+    }
+  }
+  program.emit();
 }
 
 /** Resolves with what went wrong, if anything did. */
@@ -67,13 +99,11 @@ function failureOf(runtime, file) {
   });
 }
 
-async function runExample({ place, code, runtimes }, file) {
-  writeFileSync(file, code);
+async function runExample({ place, stem, runtimes }) {
   for (const runtime of runtimes) {
-    const failure = await failureOf(runtime, file);
+    const failure = await failureOf(runtime, `${stem}.mjs`);
     if (failure === undefined) continue;
-    console.error(`FAILED ${place} on ${runtime}\n${failure}`);
-    process.exitCode = 1;
+    reportFailure(`${place} on ${runtime}`, failure);
     return;
   }
   console.log(`ok ${place} on ${runtimes.join(", ")}`);
@@ -86,15 +116,16 @@ if (examples.length === 0) throw new Error(`No example in ${pages.join(", ")}`);
 // Inside the checkout, "onelane" resolves through the package's own `exports`.
 mkdirSync(join(ROOT, ".build"), { recursive: true });
 const folder = mkdtempSync(join(ROOT, ".build", "examples-"));
-const remaining = examples.entries();
+const placed = examples.map((example, number) => ({ ...example, stem: join(folder, `${number}`) }));
+const remaining = placed.values();
 
 async function runRemaining() {
-  for (const [number, example] of remaining) {
-    await runExample(example, join(folder, `${number}.mjs`));
-  }
+  for (const example of remaining) await runExample(example);
 }
 
 try {
+  for (const { stem, kind, code } of placed) writeFileSync(`${stem}.m${kind}`, code);
+  compile(placed.filter(({ kind }) => kind === "ts"));
   await Promise.all(Array.from({ length: availableParallelism() }, runRemaining));
 } finally {
   rmSync(folder, { recursive: true, force: true });
