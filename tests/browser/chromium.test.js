@@ -1,4 +1,4 @@
-import { assertEquals } from "@std/assert";
+import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { once } from "node:events";
 import { createServer } from "node:http";
@@ -154,6 +154,29 @@ describe("in Chromium", () => {
         "LockLostError",
         true,
       ]);
+    }),
+  );
+
+  it(
+    "webLock names the cure on a page that is not secure",
+    withPages(async (page) => {
+      const insecure = await page.context().newPage();
+      await insecure.addScriptTag({ content: script });
+      assertEquals(await insecure.evaluate(() => isSecureContext), false);
+      const failures = await insecure.evaluate(() => {
+        const lock = bundled.webLock("a");
+        const calls = [
+          new bundled.Lane({ lock }).run(() => {}),
+          new bundled.Lane({ lock }).tryRun(() => {}),
+          bundled.singleFlight(() => {}, { lock, shareAs: JSON })(),
+        ];
+        return Promise.all(
+          calls.map((call) => call.catch(({ name, cause }) => `${name} ${cause}`)),
+        );
+      });
+      for (const failure of failures) {
+        assert(/^LockUnavailableError .*HTTPS/.test(failure), failure);
+      }
     }),
   );
 

@@ -5,6 +5,7 @@ import { webLock } from "../../src/locks/web_locks.ts";
 import { flush, manual } from "../support/control.js";
 import { LOCK_CONTRACT } from "../support/lock_contract.js";
 import { FEATURE_CONTRACT, SHARING_CONTRACT } from "../support/lock_feature_contract.js";
+import { runScript } from "../support/subprocess.js";
 
 const CONTRACT = { ...LOCK_CONTRACT, ...FEATURE_CONTRACT, ...SHARING_CONTRACT };
 
@@ -13,6 +14,12 @@ describe("webLock", () => {
 
   if (globalThis.navigator?.locks) {
     for (const [name, check] of Object.entries(CONTRACT)) it(name, () => check(webLock));
+
+    it("keeps a thread alive while it waits, and no longer", async () => {
+      const heard = await runScript(new URL("../support/lock_threads.js", import.meta.url));
+      const expected = ["left", "ran", "ran", "ran"];
+      assertEquals(heard, { lane: expected, shareAs: expected });
+    });
 
     it("gives no result to a call that joins after the run's end, and survives a lost one", async () => {
       const { postMessage } = BroadcastChannel.prototype;
@@ -72,6 +79,7 @@ describe("webLock", () => {
       const lane = new Lane({ lock: webLock("a") });
       const error = await assertRejects(() => lane.run(() => {}), LockUnavailableError);
       assert(error.cause.message.includes("navigator.locks"));
+      assert(error.cause.message.includes("redisLock"));
     });
   }
 });

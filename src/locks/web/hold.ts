@@ -1,5 +1,6 @@
 import type { LockHold } from "../../internal/call/lock.ts";
 import { deferred } from "../../internal/host/deferred.ts";
+import { startTimer } from "../../internal/host/timer.ts";
 
 type RequestOptions = { signal: AbortSignal } | { ifAvailable: true };
 
@@ -15,8 +16,11 @@ interface LockManager {
 
 export function lockManager(): LockManager {
   const locks = (globalThis.navigator as { locks?: LockManager } | undefined)?.locks;
-  if (!locks) throw new TypeError("Cannot request lock: navigator.locks is missing");
-  return locks;
+  if (locks) return locks;
+  throw new TypeError(
+    "Cannot request lock: navigator.locks is missing. Serve the page over HTTPS or from " +
+      "localhost. On a server, use redisLock or postgresLock",
+  );
 }
 
 /** Resolves with `undefined` only with `ifAvailable`. `onStolen` is told if other code steals it. */
@@ -25,7 +29,9 @@ export function holdLock(
   options: RequestOptions,
   onStolen?: (cause: unknown) => void,
 ): Promise<LockHold | undefined> {
-  return new Promise((resolve, reject) => {
+  // Node ends a thread that has nothing left but a request for a lock.
+  const stopKeepingAlive = startTimer(Number.MAX_VALUE, () => {});
+  return new Promise<LockHold | undefined>((resolve, reject) => {
     const done = deferred<void>();
     let isGranted = false;
     function release(): Promise<void> {
@@ -38,5 +44,5 @@ export function holdLock(
       resolve({ release });
       return done.promise;
     }).then(() => {}, (error) => isGranted ? onStolen?.(error) : reject(error));
-  });
+  }).finally(stopKeepingAlive);
 }

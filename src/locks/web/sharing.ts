@@ -32,6 +32,8 @@ export async function acquireOrJoin(
   id: string,
   request: JoinRequest,
 ): Promise<LockHold | SharedResult> {
+  // This throws first, since a plain-HTTP page lacks `randomUUID` too.
+  lockManager();
   const channel = new BroadcastChannel(topicOf(id));
   const marker = topicOf(id) + crypto.randomUUID();
   const waiting = new AbortController();
