@@ -77,7 +77,11 @@ export type SerialObject<T, Ignored extends PropertyKey = never> = {
  * @param options The methods to leave alone, and the options of its own lane or a lane to share.
  * @returns A proxy of `target`.
  */
-export function serialObject<T extends object, const Ignored extends keyof T = never>(
+export function serialObject<
+  // The default admits any `ignore` while the compiler has yet to type an inline object.
+  T extends object = Record<PropertyKey, unknown>,
+  Ignored extends keyof T = never,
+>(
   target: T,
   options?: SerialObjectOptions<Ignored>,
 ): SerialObject<T, Ignored> {

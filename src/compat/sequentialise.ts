@@ -102,7 +102,11 @@ function toCallOptions(options: QueueOptions | undefined): QueueOptions {
  * @param options The promise class, and the methods to leave alone.
  * @returns A proxy of `target`.
  */
-export function sequentialise<T extends object, const Ignored extends keyof T = never>(
+export function sequentialise<
+  // The default admits any `ignore` while the compiler has yet to type an inline object.
+  T extends object = Record<PropertyKey, unknown>,
+  Ignored extends keyof T = never,
+>(
   target: T,
   options?: SequentialiseOptions<Ignored>,
 ): Sequentialised<T, Ignored> {

@@ -1,6 +1,7 @@
 // Compiled, not run, against the installed package and without the newest libs.
 import {
   coalesce,
+  fencingToken,
   KeyedLane,
   Lane,
   latest,
@@ -9,6 +10,7 @@ import {
   serialObject,
   series,
   singleFlight,
+  StructuralMap,
   withSignal,
 } from "onelane";
 import coalescifn from "onelane/compat/coalescifn";
@@ -101,3 +103,104 @@ is<void>()(coalescifn((n: number) => n)(1));
 is<Promise<boolean>>()(sequentialize()(overloaded)(1));
 is<Promise<number>>()(sequentialise(new Database(), { promise: Promise }).count({ priority: 1 }));
 is<Promise<string>>()(serialize("a", [(mem, next) => next(mem)]));
+
+// An inline method has no type until its object has one, which is after the options are first read.
+const socket = serialObject({ async send() {}, on() {}, off() {} }, { ignore: ["on", "off"] });
+is<Promise<void>>()(socket.send.with({ priority: 1 })());
+is<void>()(socket.on());
+const store = serialObject({
+  size: 0,
+  grow(by = 1) {
+    return this.size += by;
+  },
+  peek() {
+    return this.size;
+  },
+  generic,
+  overloaded,
+}, { ignore: ["peek"], retryIf: (_error, attempt) => attempt < 2 });
+is<Promise<number>>()(store.grow());
+is<number>()(store.peek());
+is<Promise<string[]>>()(store.generic("a"));
+is<Promise<string>>()(store.overloaded("a"));
+is<Promise<void>>()(serialObject({ on() {} }).on());
+is<Promise<void>>()(serialObject({ on() {} }, { ignore: [] }).on());
+is<void>()(serialObject({ on() {} }, { ignore: ["on"] as const }).on());
+// @ts-expect-error: there is no such method
+serialObject({ async send() {}, on() {} }, { ignore: ["of"] });
+const legacy = sequentialise({ async send() {}, on() {} }, { ignore: ["on"] });
+is<Promise<void>>()(legacy.send({ attempts: 2 }));
+is<void>()(legacy.on());
+is<Promise<number>>()(legacy.promiseQueue.add(() => 1));
+// @ts-expect-error: there is no such method
+sequentialise({ async send() {}, on() {} }, { ignore: ["of"] });
+
+export function ignoreInGenericCode<T extends Database, K extends keyof T>(target: T, key: K) {
+  serialObject(target, { ignore: ["peek"] });
+  sequentialise(target, { ignore: [key] });
+}
+
+// The same holds for an inline `function`, and for an arrow with a parameter that has no annotation.
+is<Promise<number>>()(serial((n = 1) => n + 1, { key: (n) => n })());
+is<KeyedLane>()(
+  serial(function (id: string) {
+    return id;
+  }, { keys: (id) => [id.length] }).lane,
+);
+is<Promise<string>>()(
+  singleFlight(function (id: string) {
+    return id;
+  }, { key: (id) => id.length, clone: (id) => id.slice() })("a"),
+);
+is<Promise<number>>()(coalesce((n = 1) => n + 1, { followUp: (_pending, next) => next })());
+is<Promise<number>>()(latest(withSignal((_signal, n: number) => n), { key: (n) => n % 2 })(1));
+is<Promise<string>>()(serial(withSignal((_signal, id: string) => id), { key: (id) => id })("a"));
+const idOf = (id: string) => id;
+is<Promise<string>>()(serial(withSignal((_signal, id: string) => id), { key: idOf })("a"));
+is<Promise<string>>()(singleFlight(withSignal((_signal, id: string) => id), { key: idOf })("a"));
+is<Promise<number>>()(
+  coalesce(function (id: string) {
+    return id.length;
+  }, { key: idOf })("a"),
+);
+is<Promise<number>>()(latest((id: string, n = 1) => id.length + n, { key: idOf })("a"));
+is<Promise<{ count: number }>>()(series({ count: 0 }, [({ count }, next) => next({ count })]));
+is<Promise<{ count: number }>>()(serialize({ count: 0 }, [({ count }, next) => next({ count })]));
+series({ read() {} }, [(state, next) => next(state)]).then((state) => is<void>()(state.read()));
+
+is<Promise<number[]>>()(serial(generic, { key: (value) => value })(1));
+is<Promise<number[]>>()(singleFlight(generic, { key: (value) => value })(1));
+is<Promise<string>>()(latest(overloaded, { key: (value) => value })("a"));
+is<Promise<number[]>>()(sequentialize()(generic)(1));
+is<void>()(coalescifn(generic)("a"));
+is<Promise<boolean>>()(seq(overloaded)(1));
+is<Promise<number[]>>()(seq(<T>(value: T) => [value])(1));
+is<Promise<string[]>>()(new Lane().run(() => generic("a")));
+is<Promise<string>>()(new KeyedLane().runAll([{ id: 1 }], () => overloaded("a")));
+is<boolean>()(new KeyedLane<{ id: number }>().has({ id: 1 }));
+is<Promise<bigint>>()(new Lane().run(withSignal(fencingToken)));
+is<string | undefined>()(new StructuralMap<{ x: number }, string>().get({ x: 1 }));
+new Lane().tryRun(() => generic(1)).then((tried) => tried.ran && is<number[]>()(tried.value));
+
+// The signal of a `RequestInit` may be `null`.
+declare const init: RequestInit;
+new Lane().run(() => {}, { signal: init.signal });
+new Lane().ready({ signal: init.signal });
+new KeyedLane().acquire("a", { signal: init.signal });
+serial(generic).with({ signal: init.signal });
+singleFlight(generic).with({ signal: init.signal });
+latest(generic).with({ signal: init.signal });
+database.count.with({ signal: init.signal });
+series(1, [], { signal: init.signal });
+
+new Lane({ attempts: 3, retryIf: (error) => error instanceof TypeError });
+serial(generic).with({
+  retryIf(error, attempt) {
+    is<unknown>()(error);
+    is<number>()(attempt);
+  },
+});
+// @ts-expect-error: it must be a function
+new Lane().run(() => {}, { retryIf: true });
+// @ts-expect-error: only lanes retry
+singleFlight(generic, { retryIf: () => true });
