@@ -67,6 +67,7 @@ export type Coalesced<F extends Callable> = Promised<F> & {
  * @param fn The function to run.
  * @param options How to group calls and choose the follow-up's arguments.
  * @returns The wrapped function.
+ * @throws {TypeError | RangeError} If an argument or option is invalid.
  */
 export function coalesce<F extends Callable>(fn: F, options?: CoalesceOptions<F>): Coalesced<F> {
   const config = readSharingConfig("coalesce", fn, options, { followUp: FOLLOW_UP });

@@ -16,7 +16,8 @@ import { tokenOf } from "./internal/call/fencing.ts";
  * ```
  *
  * @param signal The signal of a `withSignal` function, or `permit.signal`.
- * @returns The token. Throws a `TypeError` if the signal has none.
+ * @returns The token.
+ * @throws {TypeError} If the signal has none.
  */
 export function fencingToken(signal: AbortSignal): bigint {
   const token = tokenOf(signal);

@@ -29,6 +29,8 @@ import { type TryResult, tryRun } from "./internal/queue/try_run.ts";
  * assertEquals(await accounts.run("checking", () => "not blocked"), "not blocked");
  * assertEquals(accounts.size, 1);
  * ```
+ *
+ * @throws {TypeError | RangeError} From the constructor or a method, for an invalid task or option.
  */
 export class KeyedLane<K = unknown> {
   /** Identifies the class across copies of the library. */

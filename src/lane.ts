@@ -37,6 +37,8 @@ export type AdmissionOptions = Pick<CallOptions, "weight" | "priority">;
  * await Promise.all([lane.run(deposit), lane.run(deposit)]);
  * assertEquals(balance, 20);
  * ```
+ *
+ * @throws {TypeError | RangeError} From the constructor or a method, for an invalid task or option.
  */
 export class Lane {
   /** Identifies the class across copies of the library. */

@@ -44,6 +44,7 @@ export interface LatestOptions<F extends Callable> extends SharingOptions {
  * @param fn The function to run. Mark it with `withSignal`, so that it can stop early.
  * @param options How to group calls.
  * @returns The wrapped function, with the same controls as that of `coalesce`.
+ * @throws {TypeError | RangeError} If an argument or option is invalid.
  */
 export function latest<F extends Callable>(fn: F, options?: LatestOptions<F>): Coalesced<F> {
   const config = readSharingConfig("latest", fn, options, { overlap: BOOLEAN });

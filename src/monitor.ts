@@ -33,6 +33,8 @@ export type { MonitoredCall, MonitorEvent, MonitorEventDetail, MonitorOptions, P
  * await Promise.all(saves);
  * assertEquals(monitor.busy, false);
  * ```
+ *
+ * @throws {TypeError} From the constructor or `subscribe`, for an invalid argument.
  */
 export class Monitor {
   /** Identifies the class across copies of the library. */

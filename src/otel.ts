@@ -80,6 +80,8 @@ const STATUS_ERROR = 2;
 /**
  * Reports the monitor's calls as metrics, and with a `tracer` each wait as a span. Returns the
  * function that stops it. Keys never become attributes.
+ *
+ * @throws {TypeError} If `monitor`, `meter` or `tracer` is something else.
  */
 export function instrument(
   monitor: Pick<Monitor, "calls" | "subscribe">,

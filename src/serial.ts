@@ -64,6 +64,7 @@ export type Serial<F extends Callable, L = Lane> = Promised<F> & {
  * @param fn The function that is unsafe to overlap.
  * @param options The options of its own lane, or a lane to share.
  * @returns The wrapped function.
+ * @throws {TypeError | RangeError} If an argument or option is invalid.
  */
 export function serial<F extends Callable>(
   fn: F,
@@ -75,6 +76,7 @@ export function serial<F extends Callable>(
  * @param fn The function that is unsafe to overlap for one key.
  * @param options `key` or `keys`, and the options of its own keyed lane or a keyed lane to share.
  * @returns The wrapped function.
+ * @throws {TypeError | RangeError} If an argument or option is invalid.
  */
 export function serial<F extends Callable>(fn: F, options: SerialOptions<F>): Serial<F, KeyedLane>;
 export function serial<F extends Callable>(fn: F, options?: SerialOptions<F>): unknown {

@@ -76,6 +76,7 @@ export type SerialObject<T, Ignored extends PropertyKey = never> = {
  * @param target The object whose methods are unsafe to overlap.
  * @param options The methods to leave alone, and the options of its own lane or a lane to share.
  * @returns A proxy of `target`.
+ * @throws {TypeError | RangeError} If an argument or option is invalid.
  */
 export function serialObject<
   // The default admits any `ignore` while the compiler has yet to type an inline object.

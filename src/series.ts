@@ -46,6 +46,7 @@ export interface SeriesOptions extends MonitorOptions {
  * @param steps The steps. The array is left unchanged.
  * @param options A signal to stop by.
  * @returns The last state.
+ * @throws {TypeError | RangeError} If an argument or option is invalid.
  */
 export function series<State>(
   initial: State,

@@ -74,6 +74,7 @@ export type SingleFlight<F extends Callable> = Promised<F> & {
  * @param fn The function to share.
  * @param options How to match calls and treat runs.
  * @returns The wrapped function, with controls for its runs.
+ * @throws {TypeError | RangeError} If an argument or option is invalid.
  */
 export function singleFlight<F extends Callable>(
   fn: F,

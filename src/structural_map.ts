@@ -5,7 +5,9 @@ import { type Entry, KeyTable } from "./internal/matching/key_table.ts";
 
 /**
  * A map whose keys match by structure, as the arguments of `singleFlight` do. A key is a snapshot:
- * changing the object afterwards changes nothing. An oversized key throws `KeyLimitError`.
+ * changing the object afterwards changes nothing.
+ *
+ * @throws {KeyLimitError} From a method that is given an oversized key.
  *
  * @example
  * ```ts

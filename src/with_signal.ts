@@ -20,6 +20,7 @@ import { imitate } from "./internal/call/wrap.ts";
  *
  * @param fn The function to mark.
  * @returns `fn` without its first parameter.
+ * @throws {TypeError} If `fn` is not a function.
  */
 export function withSignal<Args extends unknown[], Result, This = unknown>(
   fn: (this: This, signal: AbortSignal, ...args: Args) => Result,

@@ -29,6 +29,7 @@ import { imitate } from "../internal/call/wrap.ts";
  *
  * @param fn The function to run.
  * @returns A function that returns nothing.
+ * @throws {TypeError} If `fn` is not a function.
  */
 export function coalesce<Args extends unknown[]>(
   fn: (...args: Args) => unknown,

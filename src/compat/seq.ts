@@ -21,6 +21,7 @@ import { singleFlight } from "../single_flight.ts";
  *
  * @param fn The function to share.
  * @returns The wrapped function.
+ * @throws {TypeError} If `fn` is not a function.
  */
 export function seq<Args extends unknown[], Result>(
   fn: (...args: Args) => Result,

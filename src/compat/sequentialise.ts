@@ -101,6 +101,7 @@ function toCallOptions(options: QueueOptions | undefined): QueueOptions {
  * @param target The object whose methods are unsafe to overlap.
  * @param options The promise class, and the methods to leave alone.
  * @returns A proxy of `target`.
+ * @throws {TypeError} If an argument or option is invalid.
  */
 export function sequentialise<
   // The default admits any `ignore` while the compiler has yet to type an inline object.

@@ -39,6 +39,7 @@ export interface SequentializeOptions {
  *
  * @param options What a failure does to the queue.
  * @returns The `wrap` function.
+ * @throws {TypeError | RangeError} If an option is invalid.
  */
 export function sequentialize(options?: SequentializeOptions): <T>(fn: T) => T {
   const rules = { afterFailure: LANE_RULES["afterFailure"]! };

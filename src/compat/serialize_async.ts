@@ -20,6 +20,7 @@ import { series, type Step } from "../series.ts";
  * @param init What the first step gets.
  * @param steps The steps. The array is left unchanged.
  * @returns A native promise.
+ * @throws {TypeError} If `steps` is not an array of functions.
  */
 export function serialize<Mem>(
   init: Mem,

@@ -98,6 +98,7 @@ function readClient(given: PostgresPool | PostgresSql): { pool: Pool; quota: Quo
  * within one database.
  * @param options The lease, the polling interval, fair turns and fencing.
  * @returns A value for the `lock` option.
+ * @throws {TypeError | RangeError} If an argument or option is invalid.
  */
 export function postgresLock(
   pool: PostgresPool | PostgresSql,

@@ -79,6 +79,7 @@ const inboxes = new WeakMap<object, Inbox>();
  * @param name Lanes with the same name, and the same key if they have one, exclude each other.
  * @param options The lease, the polling interval, fair turns and fencing.
  * @returns A value for the `lock` option.
+ * @throws {TypeError | RangeError} If an argument or option is invalid.
  */
 export function redisLock(
   client: RedisClient | NodeRedisClient | BunRedisClient | SendRedisCommand,

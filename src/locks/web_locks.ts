@@ -26,6 +26,7 @@ import { acquireOrJoin } from "./web/sharing.ts";
  *
  * @param name Lanes with the same name, and the same key if they have one, exclude each other.
  * @returns A value for the `lock` option.
+ * @throws {TypeError | RangeError} If `name` is not a string, or is empty.
  */
 export function webLock(name: string): Lock {
   checkLockName(name);
