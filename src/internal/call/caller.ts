@@ -31,8 +31,8 @@ export interface CallerListener extends Pick<Watched, "makeWay"> {
    * that was aborted `keepsListening`, so that the timeouts inside it still reach its callers.
    */
   onLeave(reason: unknown, keepsListening: boolean, caller: Caller): void;
-  /** A caller's `isHeard` may have changed. */
-  onHeard?(): void;
+  /** Its `isHeard` may have changed. */
+  onHeard?(caller: Caller): void;
   /** Words for what is in the way, to follow an error's message. */
   describeObstacle?(): string;
   obstacles(): Obstacle[];
@@ -61,9 +61,12 @@ export class Caller implements SignalWatcher, Watched {
   constructor(options: CallerOptions, watcher?: Watcher) {
     this.options = options;
     try {
-      if (options.outer) options.outer.onHeard = (isHeard) => this.#onOuterHeard(isHeard);
-      if (options.outer) watchSignal(options.outer.signal, this);
-      if (options.signal) watchSignal(options.signal, this);
+      const { outer, signal } = options;
+      if (outer) {
+        outer.onHeard = (isHeard) => this.#onOuterHeard(isHeard);
+        watchSignal(outer.signal, this);
+      }
+      if (signal) watchSignal(signal, this);
       this.checkSignals();
     } catch (error) {
       this.end(false, error);
@@ -184,7 +187,7 @@ export class Caller implements SignalWatcher, Watched {
   #onOuterHeard(isHeard: boolean): void {
     this.#isOuterHeard = isHeard;
     this.#timer?.setHeard(isHeard, !this.options.outer!.signal.aborted);
-    this.#listener?.onHeard?.();
+    this.#listener?.onHeard?.(this);
   }
 
   #record(answer: Answer): void {

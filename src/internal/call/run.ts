@@ -36,6 +36,8 @@ export interface RunListener {
   onStart(run: Run): void;
   /** The outcome is known, but the work or the lock's release goes on. May come more than once. */
   onAnswer(answer: Answer, run: Run): void;
+  /** Asks for a call of `setHeard`. */
+  onHeard(): void;
   /** No more work will happen, though the lock is still to be released. */
   onWorkEnd?(): void;
   /** Comes once. `wasCutShort` tells that the run did not end with its work, as after an abort. */
@@ -128,13 +130,15 @@ export class Run {
    */
   call(fn: Work, receiver: unknown, args: unknown[], canRetry?: boolean): Promise<unknown> {
     const { scopes } = this.#job!;
-    const outer: Outer | undefined = entranceOf(fn) && {
+    this.#offer = entranceOf(fn) && {
       signal: this.signal,
       answerEarly: (answer) => this.#hearEarly(answer, canRetry),
     };
-    this.#offer = outer;
-    if (!scopes) return invoke(fn, receiver, args, outer);
-    return runInside(scopes, () => invoke(fn, receiver, args, outer));
+    const work = (): Promise<unknown> => invoke(fn, receiver, args, this.#offer);
+    const result = scopes ? runInside(scopes, work) : work();
+    // The callers may have left before these timers were set.
+    this.#listener.onHeard();
+    return result;
   }
 
   /** Keeps the lock for `ms` with no work going on, and then calls `resume` unless aborted. */
@@ -175,7 +179,7 @@ export class Run {
     } else if (ok || answer.isFromWork) {
       this.#job!.trace?.decide?.();
       this.#listener.onAnswer(answer, this);
-      this.setHeard(false);
+      this.#listener.onHeard();
     } else {
       this.#fail(answer);
     }

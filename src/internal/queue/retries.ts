@@ -18,11 +18,11 @@ function delayAfter(attempt: number, error: unknown, options: CallOptions): numb
   return undefined;
 }
 
-/** What an option threw, with the task's `error` as its cause unless it has one. */
+/** What an option threw, if it has a cause or takes the task's `error` as one. Otherwise `error`. */
 function withCause(thrown: unknown, error: unknown): unknown {
   if (isPrimitive(thrown) || thrown === error) return error;
-  if (!("cause" in (thrown as object))) Reflect.set(thrown as object, "cause", error);
-  return thrown;
+  const hasCause = "cause" in (thrown as object) || Reflect.set(thrown as object, "cause", error);
+  return hasCause ? thrown : error;
 }
 
 /** Makes `task` the work of `run`. All attempts share its slot, its signal and its `runTimeout`. */

@@ -163,10 +163,6 @@ export class Slots {
     this.#line!.remove(place);
   }
 
-  addPermits(change: 1 | -1): void {
-    this.permits += change;
-  }
-
   addWaking(change: 1 | -1): void {
     this.#waking += change;
   }

@@ -135,7 +135,7 @@ class Ticket implements CallerListener, Claimant, RunListener {
   }
 
   describeObstacle(): string {
-    return this.lanes.find((lane) => lane.permits > 0) ? PERMIT_ADVICE : "";
+    return this.lanes.some((lane) => lane.permits > 0) ? PERMIT_ADVICE : "";
   }
 
   onStart(run: Run): void {
@@ -146,7 +146,7 @@ class Ticket implements CallerListener, Claimant, RunListener {
     caller.stopWaitTimer();
     if (this.#task) return runWithRetries(run, this.#task, this.#options, caller.trace);
     run.startWorking();
-    for (const lane of this.lanes) lane.addPermits(1);
+    for (const lane of this.lanes) lane.permits++;
     caller.answer({ ok: true, outcome: createPermit(run) });
   }
 
@@ -266,7 +266,7 @@ class Ticket implements CallerListener, Claimant, RunListener {
     if (this.#state === "holding") {
       for (const lane of this.lanes) lane.release(this.#weight, this);
       this.lanes[0]!.count(-1, 0);
-      if (this.#hasStarted && !this.#task) { for (const lane of this.lanes) lane.addPermits(-1); }
+      if (this.#hasStarted && !this.#task) { for (const lane of this.lanes) lane.permits--; }
     }
     this.#state = "over";
     for (const lane of this.lanes) lane.leave();

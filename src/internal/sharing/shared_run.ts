@@ -43,6 +43,8 @@ export class SharedRun implements CallerListener, RunListener {
   #common: Deferred | undefined;
   /** The callers with a promise of their own. One that has left has no call. */
   readonly #callers = new Map<Caller, Call | undefined>();
+  /** Those of them whose `isHeard` is false. */
+  readonly #unheard = new Set<Caller>();
   #wanting = 0;
   #traces: TraceGroup | undefined;
 
@@ -149,11 +151,13 @@ export class SharedRun implements CallerListener, RunListener {
     }
     if (wasWanting && !this.#wanting && !this.#common && !this.answer) this.#onDeserted(reason);
     if (!keepsListening) caller.answer({ ok: false, outcome: reason });
-    if (!this.#wanting) this.onHeard();
+    this.onHeard(caller);
   }
 
-  onHeard(): void {
-    const isHeard = !!this.#common || [...this.#callers.keys()].some((caller) => caller.isHeard);
+  onHeard(caller?: Caller): void {
+    if (caller?.isHeard) this.#unheard.delete(caller);
+    else if (caller && this.#callers.has(caller)) this.#unheard.add(caller);
+    const isHeard = !!this.#common || this.#callers.size > this.#unheard.size;
     this.#newest?.setHeard(isHeard && !this.answer);
   }
 
