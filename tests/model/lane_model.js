@@ -9,6 +9,12 @@ const withKey = (calls, key) => calls.filter((call) => call.keys.includes(key));
 const meeting = (calls, { keys }) =>
   calls.filter((call) => keys.some((key) => call.keys.includes(key)));
 
+/** An error ends in the number of its run. */
+export const RETRY_IFS = {
+  "after an even run": (error) => /[02468]$/.test(error),
+  "after the first attempt": (_, attempt) => attempt === 1,
+};
+
 /** All keys share two arrays. A plain lane is the key 0. */
 class LaneModel {
   /** In order of rank. */
@@ -94,7 +100,8 @@ class LaneModel {
     call.busy = true;
     const run = this.world.start(call.id, (ok, outcome) => {
       call.busy = false;
-      if (!ok && !call.left && call.runs.length < (call.attempts ?? 1)) {
+      const mayRetry = !ok && !call.left && call.runs.length < (call.attempts ?? 1);
+      if (mayRetry && (!call.retryIf || RETRY_IFS[call.retryIf](outcome, call.runs.length))) {
         if (!call.retryDelay) return this.attempt(call);
         return call.cancelRetry = this.world.after(call.retryDelay, () => this.attempt(call));
       }
@@ -189,7 +196,8 @@ export const laneSubject = (kind, options) => (world, probe) => {
     call({ key, keys, marked, way, options: given }, id) {
       const target = { key, keys: way === "tryRun" ? undefined : keys };
       const call = { ...describe(id, keyed ? target.keys ?? [key] : [0], given), marked, way };
-      const own = given && { ...given, signal: probe.signal(given.signal) };
+      const own = given &&
+        { ...given, signal: probe.signal(given.signal), retryIf: RETRY_IFS[given.retryIf] };
       const start = (signal) => probe.start(id, signal);
       const task = marked ? withSignal(start) : start;
       calls[id] = call;
@@ -243,6 +251,9 @@ export const laneSubject = (kind, options) => (world, probe) => {
           keyed ? model.busyKeys.size : model.paused
         }`,
       );
+      for (const key of keyed ? [0, 1, 2] : []) {
+        assertEquals(lane.has(realKey(key)), model.busyKeys.has(key));
+      }
       assert(world.runs.filter((each) => !each.ended).length <= lane.running);
     },
     areUnordered: (a, b) => !meeting([calls[a]], calls[b]).length,

@@ -4,7 +4,7 @@ import fc from "fast-check";
 import { maybe } from "./arbitraries.js";
 import { play } from "./harness.js";
 import { HISTORIES } from "./history/schedules.js";
-import { laneSubject } from "./lane_model.js";
+import { laneSubject, RETRY_IFS } from "./lane_model.js";
 import { seriesSubject } from "./series_model.js";
 import { flightSubject, followUpSubject, overlapSubject } from "./sharing_model.js";
 
@@ -16,6 +16,7 @@ const options = fc.record({
   weight: maybe(undefined, 1, 2, 2, 3, Infinity),
   attempts: maybe(2, 3),
   retryDelay: maybe(3),
+  retryIf: maybe(...Object.keys(RETRY_IFS)),
 });
 
 /** Each command's weight and fields. */

@@ -77,6 +77,13 @@ function runLimit(layers) {
   return Math.min(...limits);
 }
 
+/** A stopped request never clears its timers. */
+const isDeserted = ({ pending, unready, host }) =>
+  !pending.length && !unready.length && !host?.hasStopped;
+
+/** Whether a run may go on without callers, since it cannot be told to stop. */
+const goesOnAlone = ({ layers, setup }) => !setup.marked && count(layers, "singleFlight") > 0;
+
 /** For each error of the library, whether this call may get it. */
 const CAUSES = {
   WaitTimeoutError: (call, { layers }) =>
@@ -105,8 +112,24 @@ export const AT_EVERY_STEP = {
   },
 };
 
+/** These hold at rest, with or without a lock, once nobody waits for an answer. */
+export const TIMERS_AT_REST = {
+  "no timer keeps a process alive for nobody"(scene) {
+    const mayRetry = goesOnAlone(scene) && scene.layers.some((layer) => layer.retryDelay);
+    return isDeserted(scene) && !mayRetry && scene.timers.keepingAlive;
+  },
+
+  "no timer is left for nobody, unless it has a run to stop"(scene) {
+    // After an early answer, the runs around a stale one have not been aborted.
+    const wasAnsweredEarly = overlaps(scene.layers.slice(1));
+    return isDeserted(scene) && !goesOnAlone(scene) && !wasAnsweredEarly && scene.timers.pending;
+  },
+};
+
 /** Checked whenever no microtask is left. */
 export const AT_REST = {
+  ...TIMERS_AT_REST,
+
   "an abort is heard at once": ({ pending, unready }) =>
     [...pending, ...unready].find((call) => call.signal?.abortedAt),
 
@@ -245,7 +268,9 @@ export const AT_THE_END = {
 
   "no call runs more often than its attempts"({ layers, calls, runs, host }) {
     if (host?.hasStopped || layers.some((layer) => layer.followUp === "repeat")) return;
-    const most = layers.reduce((product, layer) => product * (layer.attempts ?? 1), 1);
+    const attemptsOf = ({ attempts = 1, retriesUpTo = Infinity }) =>
+      Math.min(attempts, retriesUpTo + 1);
+    const most = layers.reduce((product, layer) => product * attemptsOf(layer), 1);
     const carried = runs.flatMap((run) => run.calls);
     return calls.find((call) => carried.filter((other) => other === call).length > most);
   },

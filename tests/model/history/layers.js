@@ -27,6 +27,10 @@ export const KINDS = {
         scene.visit("retryDelay");
         return attempt - 1;
       }
+      function retryIf(_, attempt) {
+        scene.visit("retryIf");
+        return attempt <= layer.retriesUpTo;
+      }
       return serial(fn, {
         ...common,
         ...(key && layer.severalKeys ? { keys } : { key }),
@@ -36,9 +40,13 @@ export const KINDS = {
         maxWaiting,
         afterFailure,
         retryDelay: retryDelay === "computed" ? computeDelay : retryDelay,
+        retryIf: layer.retriesUpTo === undefined ? undefined : retryIf,
       });
     },
-    sites: (layer) => layer.attempts && layer.retryDelay === "computed" ? ["retryDelay"] : [],
+    sites: (layer) => [
+      ...(layer.attempts && layer.retryDelay === "computed" ? ["retryDelay"] : []),
+      ...(layer.attempts && layer.retriesUpTo !== undefined ? ["retryIf"] : []),
+    ],
     capacity: (layer) => layer.concurrency,
     controls: [({ lane }) => lane.clear()],
     askIdle: ({ lane }) => () => !lane.size && !lane.running && !lane.waiting,

@@ -1,7 +1,8 @@
 // Plays one schedule on a scene, and checks the invariants on the way.
 import { assertEquals } from "@std/assert";
+import { watchTimers } from "../../support/timers.js";
 import { FakeWorkerd } from "./fake_workerd.js";
-import { AT_EVERY_STEP, AT_REST, AT_THE_END } from "./invariants.js";
+import { AT_EVERY_STEP, AT_REST, AT_THE_END, TIMERS_AT_REST } from "./invariants.js";
 import { KINDS, sitesOf } from "./layers.js";
 import { LOCK_AT_EVERY_STEP, LOCK_AT_REST, LOCK_AT_THE_END } from "./lock_invariants.js";
 import {
@@ -37,7 +38,7 @@ function fail(rule, scene, culprit) {
 }
 
 const EVERY_STEP = [AT_EVERY_STEP, MONITOR_AT_EVERY_STEP, LOCK_AT_EVERY_STEP];
-const REST = [AT_REST, MONITOR_AT_REST, LOCK_AT_REST];
+const REST = [AT_REST, MONITOR_AT_REST, { ...LOCK_AT_REST, ...TIMERS_AT_REST }];
 const THE_END = [AT_THE_END, MONITOR_AT_THE_END, LOCK_AT_THE_END];
 
 function check([plain, ofMonitor, withLock], scene) {
@@ -142,14 +143,16 @@ async function playOn(scene, schedule, time) {
 
 export async function playHistory(setup, schedule, time) {
   const host = setup.onWorkers ? new FakeWorkerd() : undefined;
+  const timers = watchTimers();
   const uninstall = host?.install();
   try {
-    const scene = new Scene(setup, host);
+    const scene = new Scene(setup, host, timers);
     const play = () => playOn(scene, schedule, time);
     await (scene.witness ? scene.witness.during(play) : play());
     return scene;
   } finally {
     uninstall?.();
+    timers.restore();
   }
 }
 

@@ -42,11 +42,12 @@ export class Scene {
   #sites;
   #spentPermit;
 
-  /** `host` is a `FakeWorkerd`, or nothing. */
-  constructor(setup, host) {
+  /** `host` is a `FakeWorkerd`, or nothing. `timers` is from `watchTimers`. */
+  constructor(setup, host, timers) {
     this.setup = setup;
     this.layers = setup.layers;
     this.host = host;
+    this.timers = timers;
     this.lock = setup.lock && new FakeLock(this, setup.lock);
     this.#sites = sitesOf(setup);
     if (setup.monitored) {

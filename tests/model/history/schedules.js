@@ -16,6 +16,8 @@ const OWN_OPTIONS = {
     severalKeys: fc.boolean(),
     attempts: maybe(undefined, 2, 3),
     retryDelay: maybe(undefined, 1, "computed", "computed"),
+    // The last attempt after which `retryIf` says yes.
+    retriesUpTo: maybe(undefined, 0, 1),
     maxWaiting: rarely(1),
     afterFailure: rarely("rejectWaiting"),
   },
