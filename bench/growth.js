@@ -57,6 +57,23 @@ const transfers = (n) => () => {
   return lanes.idle();
 };
 
+/** `n` calls pass `n` callers of `ready()`, each of which has its own priority. */
+const readiness = (n) => () => {
+  const lane = new Lane();
+  for (let i = 0; i < n; i++) lane.run(task);
+  return Promise.all(Array.from({ length: n }, (_, i) => lane.ready({ priority: -i })));
+};
+
+/** `n` calls overtake a `runAll` of `n` keys, which waits for one more. */
+const overtaking = (n) => async () => {
+  const lanes = new KeyedLane();
+  const permit = await lanes.acquire(n);
+  const all = lanes.runAll(Array.from({ length: n + 1 }, (_, i) => i), task);
+  for (let i = 0; i < n; i++) await lanes.run(i, task, { priority: 1 });
+  permit.release();
+  await all;
+};
+
 const padding = Array(20).fill(0);
 const text = "x".repeat(200);
 const CASES = {
@@ -72,6 +89,8 @@ const CASES = {
   "removal, random priorities": removal(scatter),
   "queue and abort, one signal": oneSignal,
   "runAll, two of 100 keys": transfers,
+  "runAll, overtaken on each key": overtaking,
+  "ready, distinct priorities": readiness,
   "keys: ids": keys((i) => i),
   "keys: arrays, first item differs": keys((i) => [i, ...padding]),
   "keys: arrays, last item differs": keys((i) => [...padding, i]),
