@@ -34,4 +34,15 @@ describe("a call that joined too late for a shared result", () => {
     await requests[1].grant();
     assertEquals(calls.map(({ value }) => value), ["remote", "b"]);
   });
+
+  it("leaves no second, unhandled rejection if it then fails", async () => {
+    const { lock, requests } = manualLock("acquireOrJoin");
+    const f = singleFlight(() => {}, { lock, shareAs: JSON });
+    const [, late] = [f(), f()].map(track);
+    requests[0].resolve({ value: "remote" });
+    await flush();
+    requests[1].reject(new Error("offline"));
+    await flush();
+    assertEquals(late.value.name, "LockUnavailableError");
+  });
 });

@@ -26,7 +26,8 @@ export function nextMicrotask(callback: () => void): void {
 /** Has `action` called a microtask later, in the async context that was captured. It works once. */
 export type Resume = (action: () => void) => void;
 
-const perform = (action: () => void): void => action();
+/** Drops the result, which as a promise would be reported if it failed. */
+const perform = (action: () => void): void => void action();
 
 /** A promise's callback has the async context of its `then`, whoever settles the promise. */
 export function captureContext(): Resume {
