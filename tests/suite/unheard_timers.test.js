@@ -2,6 +2,7 @@
 import { assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { latest, serial, singleFlight, withSignal } from "../../mod.ts";
+import { FakeWorkerd } from "../model/history/fake_workerd.js";
 import { flush, manual, track, withFakeTime } from "../support/control.js";
 import { runScript } from "../support/subprocess.js";
 import { watchTimers } from "../support/timers.js";
@@ -49,6 +50,23 @@ describe("no timer is left when the only caller has left", () => {
       }),
     );
   }
+
+  it(
+    "in Workers too, where an abort reaches an inner wrapper late",
+    withTimers(async (timers) => {
+      const host = new FakeWorkerd();
+      const uninstall = host.install();
+      try {
+        let leave;
+        host.enter(0, () => leave = callToLeave(serial(latest(stuck, LIMITS))));
+        assertEquals(timers.pending, 2);
+        await leave();
+        assertEquals(timers.pending, 0);
+      } finally {
+        uninstall();
+      }
+    }),
+  );
 
   it("so a real process exits", async () => {
     const { deserted } = await runScript(new URL("../fixtures/deserted.js", import.meta.url));

@@ -63,7 +63,7 @@ export class Caller implements SignalWatcher, Watched {
     try {
       const { outer, signal } = options;
       if (outer) {
-        outer.onHeard = (isHeard) => this.#onOuterHeard(isHeard);
+        outer.onHeard = (isHeard, isWanted) => this.#onOuterHeard(isHeard, isWanted);
         watchSignal(outer.signal, this);
       }
       if (signal) watchSignal(signal, this);
@@ -184,9 +184,9 @@ export class Caller implements SignalWatcher, Watched {
     if (signal) unwatchSignal(signal, this);
   }
 
-  #onOuterHeard(isHeard: boolean): void {
+  #onOuterHeard(isHeard: boolean, isWanted: boolean): void {
     this.#isOuterHeard = isHeard;
-    this.#timer?.setHeard(isHeard, !this.options.outer!.signal.aborted);
+    this.#timer?.setHeard(isHeard, isWanted);
     this.#listener?.onHeard?.(this);
   }
 

@@ -121,7 +121,7 @@ export class Run {
   /** Whether anyone would hear of a timeout. Until the run is aborted, that still has work to do. */
   setHeard(isHeard: boolean): void {
     this.#runTimer?.setHeard(isHeard, !this.isAborted);
-    this.#offer?.onHeard?.(isHeard);
+    this.#offer?.onHeard?.(isHeard, !this.isAborted);
   }
 
   /**

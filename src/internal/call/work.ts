@@ -10,7 +10,7 @@ export interface Outer {
   readonly signal: AbortSignal;
   answerEarly(answer: Answer): void;
   /** Set by an inner wrapper, to learn whether anyone would still hear of its timeouts. */
-  onHeard?(isHeard: boolean): void;
+  onHeard?(isHeard: boolean, isWanted: boolean): void;
 }
 
 /** A call's outcome, which may be told while work goes on. */
