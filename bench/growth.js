@@ -60,7 +60,7 @@ const transfers = (n) => () => {
 /** `n` calls pass `n` callers of `ready()`, each of which has its own priority. */
 const readiness = (n) => () => {
   const lane = new Lane();
-  for (let i = 0; i < n; i++) lane.run(task);
+  for (let i = 0; i < n; i++) lane.run(task, { priority: 1 });
   return Promise.all(Array.from({ length: n }, (_, i) => lane.ready({ priority: -i })));
 };
 

@@ -55,7 +55,8 @@ describe("the steps grow no faster than the calls", () => {
   it("while callers of ready() wait, each with its own priority", () =>
     assertLinear(LOOK_AT_A_LINE, async (n) => {
       const lane = new Lane();
-      const calls = upTo(n).map(() => lane.run(fn));
+      // Calls without options hand their slot on with no look at these callers.
+      const calls = upTo(n).map(() => lane.run(fn, { priority: 1 }));
       await Promise.all([...calls, ...upTo(n).map((i) => lane.ready({ priority: -i }))]);
     }));
 
