@@ -57,6 +57,14 @@ describe("retryIf", () => {
     }
   });
 
+  it("may be async, and may then fail", async () => {
+    const { task, errors } = failing();
+    await failureOf(task, { retryIf: (_, attempt) => Promise.resolve(attempt < 2), attempts: 5 });
+    assertEquals(errors.length, 2);
+    const error = await failureOf(task, { retryIf: () => Promise.reject(new RangeError()) });
+    assertStrictEquals(error.cause, errors[2]);
+  });
+
   it("may abort its own call", async () => {
     const { task, errors } = failing();
     const controller = new AbortController();
@@ -81,10 +89,10 @@ for (const option of ["retryIf", "retryDelay"]) {
       assertEquals(errors.length, 1);
     });
 
-    it("keeps a cause that it gave itself", async () => {
-      const thrown = new RangeError("", { cause: "own" });
-      assertStrictEquals(await failureOf(failing().task, { [option]: throwing(thrown) }), thrown);
-      assertEquals(thrown.cause, "own");
+    it("may give the task's error as the cause itself", async () => {
+      const { task, errors } = failing();
+      const wrap = () => throwing(new RangeError("", { cause: errors[0] }))();
+      assert(await failureOf(task, { [option]: wrap }) instanceof RangeError);
     });
 
     it("does not make the task's error its own cause", async () => {
@@ -94,7 +102,9 @@ for (const option of ["retryIf", "retryDelay"]) {
     });
 
     it("leaves the task's error where what it threw can carry no cause", async () => {
-      for (const thrown of ["text", undefined, Object.freeze(new Error())]) {
+      for (
+        const thrown of ["text", undefined, Object.freeze(new Error()), new Error("", { cause: 1 })]
+      ) {
         const { task, errors } = failing();
         assertStrictEquals(await failureOf(task, { [option]: throwing(thrown) }), errors[0]);
       }

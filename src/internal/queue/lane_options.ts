@@ -38,8 +38,8 @@ export interface CallOptions extends WaitOptions, MonitorOptions {
    */
   retryDelay?: number | ((attempt: number, error: unknown) => number) | undefined;
   /**
-   * Is asked after each failed attempt but the last. If it returns a falsy value, the call rejects
-   * with that error at once.
+   * Is asked after each failed attempt but the last. If it gives a falsy value, the call rejects
+   * with that error at once. It may be async.
    *
    * @default {undefined}
    */

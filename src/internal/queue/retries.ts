@@ -1,7 +1,6 @@
 import type { Run } from "../call/run.ts";
 import type { Trace } from "../call/trace.ts";
 import type { Work } from "../call/work.ts";
-import { isPrimitive } from "../host/primitive.ts";
 import { warnOnce } from "../host/warn.ts";
 import type { CallOptions } from "./lane_options.ts";
 
@@ -9,20 +8,22 @@ import type { CallOptions } from "./lane_options.ts";
 const ATTEMPTS_BETWEEN_TIMERS = 32;
 
 /** The time until the next attempt, or `undefined` if there is to be none. Runs user code. */
-function delayAfter(attempt: number, error: unknown, options: CallOptions): number | undefined {
-  const { retryIf, retryDelay = 0 } = options;
-  if (retryIf && !retryIf(error, attempt)) return undefined;
+function delayAfter(
+  attempt: number,
+  error: unknown,
+  { retryDelay = 0 }: CallOptions,
+): number | undefined {
   const ms = typeof retryDelay === "function" ? retryDelay(attempt, error) : retryDelay;
   if (typeof ms === "number" && ms >= 0 && ms < Infinity) return ms;
   warnOnce('"retryDelay" gave no usable time, which ends the retries. Use "retryIf".', retryDelay);
   return undefined;
 }
 
-/** What an option threw, if it has a cause or takes the task's `error` as one. Otherwise `error`. */
+/** What an option threw, if that can have the task's `error` as its cause. Otherwise `error`. */
 function withCause(thrown: unknown, error: unknown): unknown {
-  if (isPrimitive(thrown) || thrown === error) return error;
-  const hasCause = "cause" in (thrown as object) || Reflect.set(thrown as object, "cause", error);
-  return hasCause ? thrown : error;
+  const carrier = Object(thrown);
+  if (thrown !== error && !("cause" in carrier)) Reflect.set(carrier, "cause", error);
+  return carrier === thrown && carrier.cause === error ? thrown : error;
 }
 
 /** Makes `task` the work of `run`. All attempts share its slot, its signal and its `runTimeout`. */
@@ -32,7 +33,7 @@ export function runWithRetries(
   options: CallOptions,
   trace: Trace | undefined,
 ): void {
-  const { attempts = 1 } = options;
+  const { attempts = 1, retryIf } = options;
   let attempt = 0;
 
   function makeAttempt(): void {
@@ -44,13 +45,19 @@ export function runWithRetries(
   }
 
   function retryOrFinish(error: unknown): void {
+    const giveUp = (thrown: unknown): void => run.finish(false, withCause(thrown, error));
     if (run.isAborted || attempt >= attempts) return run.finish(false, error);
-    let ms: number | undefined;
     try {
-      ms = delayAfter(attempt, error, options);
+      const verdict = retryIf ? retryIf(error, attempt) : true;
+      if (verdict instanceof Promise) verdict.then((value) => act(value, error)).catch(giveUp);
+      else act(verdict, error);
     } catch (thrown) {
-      return run.finish(false, withCause(thrown, error));
+      giveUp(thrown);
     }
+  }
+
+  function act(verdict: unknown, error: unknown): void {
+    const ms = verdict ? delayAfter(attempt, error, options) : undefined;
     // The options may have aborted the call.
     if (run.isAborted || ms === undefined) return run.finish(false, error);
     trace?.retry(attempt, error);
