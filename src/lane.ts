@@ -134,6 +134,7 @@ export class Lane {
     const wish = {
       isMet: () => slots.admitsNewCall(weight, priority),
       obstacles: () => slots.obstacles(),
+      describeObstacle: () => slots.describeObstacle(),
       kind: weight,
       priority,
     };

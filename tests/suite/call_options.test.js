@@ -42,7 +42,7 @@ describe("an unknown option earns one warning", () => {
 
 describe("the cure for an unknown option", () => {
   const TIMEOUTS = /"waitTimeout".*"runTimeout"/;
-  const NO_SUCH_THING = /does not cache results or limit rates/;
+  const NO_SUCH_THING = /does not cache results, debounce or limit rates/;
   const PLACES = {
     run: CALLS.run,
     Lane: (options) => new Lane(options),
@@ -50,6 +50,7 @@ describe("the cure for an unknown option", () => {
     singleFlight: (options) => singleFlight(fn, options),
     coalesce: (options) => coalesce(fn, options),
     latest: (options) => latest(fn, options),
+    with: (options) => latest(fn).with(options),
   };
   for (
     const [place, given, cure] of [
@@ -74,7 +75,14 @@ describe("the cure for an unknown option", () => {
       ["run", "priorty", /is "priority"/],
       ["run", "retryif", /is "retryIf"/],
       ["run", "id", /It has signal, /],
-      ["Lane", "autoStart", /It has .*concurrency/],
+      ["Lane", "autoStart", /pause\(\)/],
+      ["run", "retry", /is "attempts"/],
+      ["run", "minTimeout", /is "retryDelay"/],
+      ["run", "shouldRetry", /is "retryIf"/],
+      ["Lane", "maxWait", /is "waitTimeout"/],
+      ["coalesce", "wait", NO_SUCH_THING],
+      ["latest", "abortSignal", /\.with\(\)/],
+      ["with", "runTimeout", /"runTimeout", an option of the wrapper/],
       ["singleFlight", "limit", /It has .*key/],
     ]
   ) {
@@ -83,6 +91,13 @@ describe("the cure for an unknown option", () => {
       assert(cure.test(warning), warning);
     });
   }
+});
+
+describe("a signal in place of the options", () => {
+  it("earns a warning", async () => {
+    const warning = await onlyWarningOf(() => CALLS.run(new AbortController().signal));
+    assert(warning.includes("{ signal }"), warning);
+  });
 });
 
 describe("null", () => {

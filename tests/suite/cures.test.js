@@ -47,6 +47,7 @@ describe("a waitTimeout", () => {
         const wait of [
           () => lane.run(fn, options),
           () => lane.acquire(options),
+          () => lane.ready(options),
           () => lanes.run(2, fn, options),
           () => lanes.runAll([0, 1], fn, options),
         ]

@@ -8,7 +8,10 @@ import type { Work } from "./work.ts";
 const SYNONYMS: Record<string, RegExp> = {
   concurrency: /^(limit|max(concurr.*)?|parallel)$/,
   maxWaiting: /^(max(pending|queue)|highwater)/,
-  attempts: /retries$/,
+  waitTimeout: /^maxwait$/,
+  attempts: /^retry$|retries$/,
+  retryIf: /^shouldretry/,
+  retryDelay: /^mintimeout|backoff/,
   key: /^(resolver|serialize|hash)/,
 };
 
@@ -21,17 +24,21 @@ function isClose(given: string, name: string): boolean {
 }
 
 function cureFor(given: string, names: string[]): string {
-  if (given === "signal" && names.includes("waitTimeout")) return "Pass it to .with().";
-  if (/^(ttl|maxage|cache$|interval|mintime)/.test(given)) {
-    return "onelane does not cache results or limit rates.";
+  const nearest = (name: string): string => `The nearest that it has is "${name}".`;
+  const synonym = names.find((name) => SYNONYMS[name]?.test(given));
+  if (synonym) return nearest(synonym);
+  if (given === "aborted") return "Pass a signal as { signal }.";
+  if (given === "autostart") return "Call pause() instead.";
+  if (/^(ttl|maxage|cache$|interval|mintime$|wait$)/.test(given)) {
+    return "onelane does not cache results, debounce or limit rates.";
   }
   if (/timeout|maxexecution/.test(given) && names.includes("waitTimeout")) {
-    return 'The limit on a wait is "waitTimeout", and that on the work is "runTimeout".';
+    const where = names.includes("runTimeout") ? "" : ", an option of the wrapper";
+    return `The limit on a wait is "waitTimeout", and that on the work is "runTimeout"${where}.`;
   }
-  const nearest = names.find((name) =>
-    SYNONYMS[name]?.test(given) || isClose(given, name.toLowerCase())
-  );
-  return nearest ? `The nearest that it has is "${nearest}".` : `It has ${names.join(", ")}.`;
+  const close = names.find((name) => isClose(given, name.toLowerCase()));
+  if (close) return nearest(close);
+  return /signal/.test(given) ? "Pass it to .with()." : `It has ${names.join(", ")}.`;
 }
 
 /** `place` names what was given the option, and `names` are those that it has. */

@@ -70,6 +70,8 @@ export function readOptions<T extends object>(
   check(action, "options", options, OBJECT);
   const copy: Record<string, unknown> = {};
   const given = Object.getOwnPropertyNames(options);
+  // A signal in place of the options has no names of its own.
+  if ("aborted" in options) given.push("aborted");
   // A literal has few names to look at. Any other object may inherit some.
   for (const name of isLiteral(options) ? given : new Set([...given, ...Object.keys(rules)])) {
     if (!Object.hasOwn(rules, name)) {

@@ -1,12 +1,11 @@
 import { nextMicrotask } from "../host/deferred.ts";
-import type { Obstacle, Watchdog } from "../host/watchdog.ts";
-import { Caller, type CallerOptions } from "./caller.ts";
+import type { Watchdog } from "../host/watchdog.ts";
+import { Caller, type CallerListener, type CallerOptions } from "./caller.ts";
 import { WaitingLine } from "./waiting_line.ts";
 
 /** A state to wait for. */
-export interface Wish {
+export interface Wish extends Pick<CallerListener, "obstacles" | "describeObstacle"> {
   isMet(): boolean;
-  obstacles(): Obstacle[];
   /** Among the wishes of one kind, none is met unless those of a higher priority are. */
   readonly kind?: number;
   readonly priority?: number;
@@ -44,7 +43,7 @@ export class Waiters {
     this.#lines.set(kind, line);
     caller.startWaitTimer();
     caller.reportTo({
-      obstacles: wish.obstacles,
+      ...wish,
       onLeave: (reason) => {
         line.remove(place);
         if (line.size === 0) this.#lines.delete(kind);

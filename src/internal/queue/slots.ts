@@ -61,7 +61,7 @@ export class Slots {
   concurrency: number;
   isPaused = false;
   /** How many of its holders are permits. */
-  permits = 0;
+  #permits = 0;
   /** The calls between `enter` and `leave`. A key's entry goes with the last. */
   #users = 0;
   /** The calls that have slots here, and the sum of their weights. */
@@ -163,6 +163,10 @@ export class Slots {
     this.#line!.remove(place);
   }
 
+  addPermits(change: 1 | -1): void {
+    this.#permits += change;
+  }
+
   addWaking(change: 1 | -1): void {
     this.#waking += change;
   }
@@ -180,6 +184,11 @@ export class Slots {
     const first = this.nextWaiter;
     const holders = Array.from(this.#holders!, (holder) => holder.watch);
     return first?.lanes?.[1] ? [[first.watch], holders] : [holders];
+  }
+
+  describeObstacle(): string {
+    const isBlamed = this.#permits > 0 && !this.isPaused;
+    return isBlamed ? "; a permit holds the lane, so check that it is released" : "";
   }
 
   fullError(name: string | undefined): Error {

@@ -23,8 +23,6 @@ import { type Claimant, Slots } from "./slots.ts";
 /** The result of a call with `skipIfBusy` that would have had to wait. */
 export const SKIPPED: unique symbol = Symbol();
 
-const PERMIT_ADVICE = "; a permit holds the lane, so check that it is released";
-
 /**
  * Resolves with the outcome of `task`, or without one with a permit. The call must have entered its
  * `lanes`: at least one, and none twice. `options` must be its own copy.
@@ -135,7 +133,7 @@ class Ticket implements CallerListener, Claimant, RunListener {
   }
 
   describeObstacle(): string {
-    return this.lanes.some((lane) => lane.permits > 0) ? PERMIT_ADVICE : "";
+    return this.lanes.map((lane) => lane.describeObstacle()).find(Boolean) ?? "";
   }
 
   onStart(run: Run): void {
@@ -146,7 +144,7 @@ class Ticket implements CallerListener, Claimant, RunListener {
     caller.stopWaitTimer();
     if (this.#task) return runWithRetries(run, this.#task, this.#options, caller.trace);
     run.startWorking();
-    for (const lane of this.lanes) lane.permits++;
+    this.#countPermit(1);
     caller.answer({ ok: true, outcome: createPermit(run) });
   }
 
@@ -252,6 +250,10 @@ class Ticket implements CallerListener, Claimant, RunListener {
     });
   }
 
+  #countPermit(change: 1 | -1): void {
+    for (const lane of this.lanes) lane.addPermits(change);
+  }
+
   #reportFailure(error: unknown): void {
     if (!this.#canFail) return;
     this.#canFail = false;
@@ -266,7 +268,7 @@ class Ticket implements CallerListener, Claimant, RunListener {
     if (this.#state === "holding") {
       for (const lane of this.lanes) lane.release(this.#weight, this);
       this.lanes[0]!.count(-1, 0);
-      if (this.#hasStarted && !this.#task) { for (const lane of this.lanes) lane.permits--; }
+      if (this.#hasStarted && !this.#task) this.#countPermit(-1);
     }
     this.#state = "over";
     for (const lane of this.lanes) lane.leave();
