@@ -1,6 +1,5 @@
 import type { Rule } from "./internal/call/options.ts";
-import { isPrimitive } from "./internal/host/primitive.ts";
-import { chosenReceiver } from "./internal/host/receiver.ts";
+import { objectReceiver } from "./internal/host/receiver.ts";
 import { merging, repeating } from "./internal/sharing/follow_ups.ts";
 import type { SharingOptions } from "./internal/sharing/sharing_options.ts";
 import { readSharingConfig } from "./internal/sharing/sharing_wrapper.ts";
@@ -13,11 +12,6 @@ const FOLLOW_UP: Rule = [
   '"latest", "repeat" or a function',
   (mode: unknown) => typeof mode === "function" || mode === "latest" || mode === "repeat",
 ];
-
-/** Only objects get follow-ups of their own. */
-function receiverOf(thisArg: unknown): unknown {
-  return isPrimitive(thisArg) ? undefined : chosenReceiver(thisArg);
-}
 
 /** Options for {@linkcode coalesce}. */
 export interface CoalesceOptions<F extends Callable> extends SharingOptions {
@@ -79,5 +73,5 @@ export function coalesce<F extends Callable>(fn: F, options?: CoalesceOptions<F>
   };
   if (followUp === "repeat") policy = repeating(policy);
   if (typeof followUp === "function") policy = merging(followUp, policy);
-  return trackWrapper(config, receiverOf, policy) as Coalesced<F>;
+  return trackWrapper(config, objectReceiver, policy) as Coalesced<F>;
 }

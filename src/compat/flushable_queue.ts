@@ -1,5 +1,11 @@
-import { addEntrance, invoke, type Outer, takesSignal, type Work } from "../internal/call/work.ts";
-import { deferred } from "../internal/host/deferred.ts";
+import {
+  addEntrance,
+  callWork,
+  type Outer,
+  takesSignal,
+  type Work,
+} from "../internal/call/work.ts";
+import { deferred, invoke } from "../internal/host/deferred.ts";
 import { type CallConfig, HAS_HOOKS } from "../internal/queue/lane_config.ts";
 import { Lane } from "../lane.ts";
 
@@ -28,14 +34,14 @@ export class FlushableQueue {
     let hasStarted = false;
     let isQueued = false;
 
-    const attempt = (outer?: Outer): Promise<unknown> => {
-      const start = (): Promise<unknown> => invoke(fn, undefined, [], outer);
+    const begin = (outer?: Outer): Promise<unknown> => {
+      const start = (): Promise<unknown> => invoke(() => callWork(fn, undefined, [], outer));
       hasStarted = true;
       this.#unstarted.delete(settled.promise);
       return isQueued ? this.#afterCallers(start) : start();
     };
-    const task = (): Promise<unknown> => attempt();
-    addEntrance(task, takesSignal(fn), attempt);
+    const task = (): Promise<unknown> => begin();
+    addEntrance(task, takesSignal(fn), begin);
     const onCallEnd = (): void => {
       options.onCallEnd?.();
       settled.resolve();

@@ -3,7 +3,7 @@ import { LockLostError, LockUnavailableError } from "./errors.ts";
 import type { Lock, LockHold, LockKey, LockRequest, SharedResult } from "./lock.ts";
 import type { Trace } from "./trace.ts";
 import { cannot } from "./wording.ts";
-import { invoke } from "./work.ts";
+import { invoke } from "../host/deferred.ts";
 
 /** A way to ask for a lock. It may give a result in place of a hold, and then nothing is run. */
 export type Acquire = (lock: Lock, request: LockRequest) => Promise<LockHold | SharedResult>;

@@ -6,9 +6,9 @@
 // That is what a spy does. The replacement is queued like any method, so its call of the original
 // must not wait for a second turn.
 
-import { type Deferred, deferred } from "../host/deferred.ts";
+import { type Deferred, deferred, invoke } from "../host/deferred.ts";
 import type { CallerOptions } from "./caller.ts";
-import { invoke, toTask, type Work } from "./work.ts";
+import { toTask, type Work } from "./work.ts";
 
 /** Puts `task` into a lane, with `options` among its call options. */
 export type Submit = (task: () => unknown, options: CallerOptions) => Promise<unknown>;

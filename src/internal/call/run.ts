@@ -18,7 +18,8 @@ import type { Lock } from "./lock.ts";
 import { claimLock, type LockClaim, type LockUse } from "./lock_request.ts";
 import { runInside } from "./nesting.ts";
 import { cannot } from "./wording.ts";
-import { type Answer, entranceOf, invoke, type Outer, type Work } from "./work.ts";
+import { type Answer, callWork, entranceOf, type Outer, type Work } from "./work.ts";
+import { invoke } from "../host/deferred.ts";
 
 /** The call that a run is for. */
 export interface Job extends LockUse {
@@ -134,7 +135,7 @@ export class Run {
       signal: this.signal,
       answerEarly: (answer) => this.#hearEarly(answer, canRetry),
     };
-    const work = (): Promise<unknown> => invoke(fn, receiver, args, this.#offer);
+    const work = (): Promise<unknown> => invoke(() => callWork(fn, receiver, args, this.#offer));
     const result = scopes ? runInside(scopes, work) : work();
     // The callers may have left before these timers were set.
     this.#listener.onHeard();

@@ -58,22 +58,6 @@ export function callWork(fn: Work, receiver: unknown, args: unknown[], outer?: O
   return entrance ? entrance.enter(outer, receiver, args) : fn.apply(receiver, args as never[]);
 }
 
-/** Like `callWork`, but gives a promise and never throws. */
-export function invoke(
-  fn: Work,
-  receiver?: unknown,
-  args?: unknown[],
-  outer?: Outer,
-): Promise<unknown> {
-  try {
-    const result = Promise.resolve(callWork(fn, receiver, args!, outer));
-    // A promise with a `then` of its own could throw at us, or call back twice.
-    return result.then === Promise.prototype.then ? result : new Promise((adopt) => adopt(result));
-  } catch (error) {
-    return Promise.reject(error);
-  }
-}
-
 /** What errors and monitors call a call of `task`, in a lane named `laneName`. */
 export function callNameOf(task: Work | undefined, laneName: string | undefined): string {
   return (task as Enterable | undefined)?.[CALL_NAME] || laneName || taskNameOf(task) || "";

@@ -35,3 +35,18 @@ export function captureContext(): Resume {
   promise.then(perform);
   return resolve;
 }
+
+/** Calls `fn` now, and gives a native promise of its outcome. Never throws. */
+export function invoke(
+  fn: (...args: never[]) => unknown,
+  receiver?: unknown,
+  args?: unknown[],
+): Promise<unknown> {
+  try {
+    const result = Promise.resolve(fn.apply(receiver, args as never[]));
+    // A promise with a `then` of its own could throw at us, or call back twice.
+    return result.then === Promise.prototype.then ? result : new Promise((adopt) => adopt(result));
+  } catch (error) {
+    return Promise.reject(error);
+  }
+}

@@ -17,3 +17,8 @@ export function chosenReceiver(receiver: unknown): unknown {
   const isSupplied = receiver === null || receiver === globalThis || isTimerHandle(receiver);
   return isSupplied ? undefined : receiver;
 }
+
+/** The same, where only objects count. */
+export function objectReceiver(receiver: unknown): unknown {
+  return Object(receiver) === receiver ? chosenReceiver(receiver) : undefined;
+}

@@ -2,7 +2,7 @@
 // for each other in a circle. That order must not change between versions.
 
 import type { Lock, LockHold, LockKey, LockRequest } from "../call/lock.ts";
-import { invoke } from "../call/work.ts";
+import { invoke } from "../host/deferred.ts";
 
 const sortText = (key: LockKey): string => `${typeof key} ${key}`;
 

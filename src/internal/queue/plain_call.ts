@@ -3,8 +3,8 @@
 
 import { type Relay, relay, releaseBeforeCaller } from "../call/hand_over.ts";
 import type { Place } from "../call/waiting_line.ts";
-import { callNameOf, invoke, type Work } from "../call/work.ts";
-import type { Settle } from "../host/deferred.ts";
+import { callNameOf, type Work } from "../call/work.ts";
+import { invoke, type Settle } from "../host/deferred.ts";
 import { type Claimant, Slots } from "./slots.ts";
 
 const WEIGHT = 1;

@@ -1,4 +1,5 @@
-import { type Answer, invoke, type Work } from "../call/work.ts";
+import type { Answer, Work } from "../call/work.ts";
+import { invoke } from "../host/deferred.ts";
 
 /** Makes one caller's own result, or a promise of it. Never throws. */
 export type Copy = () => unknown;

@@ -3,8 +3,7 @@
 
 import type { Caller } from "../call/caller.ts";
 import { type Relay, relay, releaseBeforeCaller } from "../call/hand_over.ts";
-import { invoke } from "../call/work.ts";
-import { captureContext, type Resume } from "../host/deferred.ts";
+import { captureContext, invoke, type Resume } from "../host/deferred.ts";
 import { deliver, type Obstacle, type Watch } from "../host/watchdog.ts";
 import { type Keeper, SharedRun } from "./shared_run.ts";
 import type { Call, SharingConfig } from "./sharing_wrapper.ts";

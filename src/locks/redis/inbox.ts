@@ -4,7 +4,7 @@
 // The connection opens when a call has to wait. It closes soon after the last wait, or with the
 // user's own client, so that it never outlives the work.
 
-import { invoke } from "../../internal/call/work.ts";
+import { invoke } from "../../internal/host/deferred.ts";
 import type { Driver, Subscriber } from "./clients.ts";
 
 /** Milliseconds for which an unused connection stays, in case another call has to wait. */
