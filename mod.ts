@@ -24,5 +24,5 @@ export * from "./src/series.ts";
 export * from "./src/single_flight.ts";
 export * from "./src/structural_map.ts";
 export * from "./src/with_signal.ts";
-export type * from "./src/internal/call/lock.ts";
-export type * from "./src/types.ts";
+export * from "./src/internal/call/lock.ts";
+export * from "./src/types.ts";

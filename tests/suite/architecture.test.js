@@ -6,7 +6,7 @@ import { posix } from "node:path";
 const SRC = new URL("../../src/", import.meta.url);
 /** From the top. A file may import from its own layer and those after it. */
 const LAYERS = [
-  /^(compat|locks)\//,
+  /^(compat|locks|lite)\//,
   /^[^/]+$/,
   ...["queue", "sharing", "call", "matching", "host"].map((name) => RegExp(`^internal/${name}/`)),
 ];

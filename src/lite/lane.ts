@@ -1,0 +1,144 @@
+import { relay, releaseBeforeCaller } from "../internal/call/hand_over.ts";
+import { captureContext, type Deferred, deferred, invoke } from "../internal/host/deferred.ts";
+import { refuseOptions } from "./subset.ts";
+
+/** Options for a {@linkcode Lane}. */
+export interface LaneOptions {
+  /**
+   * How many tasks may run at once.
+   *
+   * @default {1}
+   */
+  concurrency?: number | undefined;
+}
+
+/** A call in the line. */
+interface Waiter {
+  /** Starts its task a microtask later, in its caller's async context. */
+  wake(): void;
+  next: Waiter | undefined;
+}
+
+/**
+ * A fair queue and mutex.
+ *
+ * @example
+ * ```ts
+ * import { Lane } from "@onelane/onelane/lite";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const lane = new Lane({ concurrency: 2 });
+ * const results = [1, 2, 3].map((n) => lane.run(() => n * 10));
+ *
+ * assertEquals([lane.running, lane.waiting], [2, 1]);
+ * assertEquals(await Promise.all(results), [10, 20, 30]);
+ * ```
+ */
+export class Lane {
+  readonly #concurrency: number;
+  #running = 0;
+  #waiting = 0;
+  /** Calls that have a slot and have not started yet. A new call must not overtake them. */
+  #waking = 0;
+  #first: Waiter | undefined;
+  #last: Waiter | undefined;
+  #idle: Deferred<void> | undefined;
+
+  /**
+   * Creates an idle lane.
+   *
+   * @throws {RangeError} If `concurrency` is not a positive integer or `Infinity`.
+   * @throws {TypeError} If there is any other option.
+   */
+  constructor(options: LaneOptions = {}) {
+    const { concurrency = 1 } = options;
+    refuseOptions(options, "concurrency");
+    if (concurrency < 1 || Math.floor(concurrency) !== concurrency) {
+      throw new RangeError('"concurrency" must be a positive integer');
+    }
+    this.#concurrency = concurrency;
+  }
+
+  /** How many tasks may run at once. */
+  get concurrency(): number {
+    return this.#concurrency;
+  }
+
+  /** The number of calls that have a slot. */
+  get running(): number {
+    return this.#running;
+  }
+
+  /** The number of calls that wait for a slot. */
+  get waiting(): number {
+    return this.#waiting;
+  }
+
+  /**
+   * Runs `task` when its turn comes, synchronously if nothing is in the way.
+   *
+   * @throws {TypeError} If there is any option.
+   */
+  run<T>(task: () => T, options?: never): Promise<Awaited<T>> {
+    refuseOptions(options);
+    if (this.#running === this.#concurrency || this.#waking > 0) {
+      return this.#wait(task) as Promise<Awaited<T>>;
+    }
+    this.#running++;
+    return invoke(task).then(this.#ending.onValue, this.#ending.onError) as Promise<Awaited<T>>;
+  }
+
+  /** Resolves when nothing is running or waiting. */
+  idle(): Promise<void> {
+    if (this.#running === 0) return Promise.resolve();
+    this.#idle ??= deferred();
+    return this.#idle.promise;
+  }
+
+  readonly #release = (): void => {
+    this.#running--;
+    this.#admit();
+    if (this.#running > 0) return;
+    this.#idle?.resolve();
+    this.#idle = undefined;
+  };
+
+  readonly #ending = relay(() => releaseBeforeCaller(this.#release));
+
+  #wait(task: () => unknown): Promise<unknown> {
+    const { promise, resolve, reject } = deferred();
+    const resume = captureContext();
+    const start = (): void => {
+      this.#waking--;
+      invoke(task).then((value) => {
+        // The slot of a lone task can go straight to the next, which wakes behind this caller.
+        const hasHeir = this.#running === 1 && this.#first;
+        if (!hasHeir) releaseBeforeCaller(this.#release);
+        resolve(value);
+        if (hasHeir) this.#release();
+      }, (error) => {
+        releaseBeforeCaller(this.#release);
+        reject(error);
+      });
+    };
+    const waiter = { wake: () => resume(start), next: undefined };
+    if (this.#last) this.#last.next = waiter;
+    else this.#first = waiter;
+    this.#last = waiter;
+    this.#waiting++;
+    this.#admit();
+    return promise;
+  }
+
+  /** Gives a free slot, if there is one, to the first in the line. */
+  #admit(): void {
+    const waiter = this.#first;
+    if (!waiter || this.#running === this.#concurrency) return;
+    this.#first = waiter.next;
+    if (!this.#first) this.#last = undefined;
+    this.#waiting--;
+    this.#running++;
+    this.#waking++;
+    waiter.wake();
+  }
+}
