@@ -22,7 +22,7 @@ const CODE = new Map(
 );
 
 const specifiersOf = (file) =>
-  [...CODE.get(file).matchAll(/(?:from|import)[ (]"([^"]+)"/g)].map((match) => match[1]);
+  [...CODE.get(file).matchAll(/(?:from|import)[ (]"([^"]+)"[;)]/g)].map((match) => match[1]);
 const importsOf = (file) =>
   specifiersOf(file)
     .filter((specifier) => specifier.startsWith("."))
