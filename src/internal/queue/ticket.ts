@@ -176,14 +176,13 @@ class Ticket implements CallerListener, Claimant, RunListener {
 
   /** Even a suspicion is enough to pass over a call that has not started. */
   makeWay(error: Error, isCertain: boolean): boolean {
-    const run = this.#run;
-    if (!run || !isCertain) {
+    if (this.#run && isCertain) {
+      this.#canFail &&= this.#hasStarted;
+      this.#run.abandon(error);
+    } else {
       this.refuse(error);
-      return !this.#hasStarted;
     }
-    this.#canFail &&= this.#hasStarted;
-    run.abandon(error);
-    return true;
+    return this.#state === "over";
   }
 
   /** Throws if the line is full. */

@@ -199,7 +199,8 @@ export class SharedRun implements CallerListener, RunListener {
     const hasEnded = this.runs.size === 0;
     // The callers go first, so that they resume before a follow-up starts.
     if (!this.#expectsRun && (isNewest || hasEnded)) {
-      this.tell({ ok, outcome, isFromWork: !wasCutShort }, hasEnded);
+      const isFromOtherProcess = ok && wasCutShort;
+      this.tell({ ok, outcome, isFromWork: !isFromOtherProcess }, hasEnded);
     }
     if (hasEnded) this.keeper.onEnd?.(this);
   }

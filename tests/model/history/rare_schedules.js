@@ -71,6 +71,31 @@ export const RARE_SCHEDULES = {
     { layers: [LANE], onWorkers: true },
     [trap("addEventListener", call()), { type: "ready", request: 1, signal: "first" }, call()],
   ],
+  "an overlapping run loses its callers before it has begun": [
+    {
+      layers: [
+        { kind: "latest", keyed: true },
+        { kind: "coalesce", keyed: true },
+        { kind: "latest", overlap: true },
+      ],
+      marked: true,
+    },
+    [
+      trap("work", call({ key: 1 })),
+      trap("removeEventListener", call({ key: 1 })),
+      trap("abort listener", { type: "abort", signal: "first" }),
+      call({ options: { signal: "first" } }),
+    ],
+  ],
+  "a request falls silent while it releases a lock that it lost before its task began": [
+    { layers: [{ ...LANE, locked: true }], onWorkers: true, lock: { releasesSlowly: true } },
+    [
+      call({ request: 2 }),
+      { type: "grant", pick: 0 },
+      { type: "lose", pick: 0 },
+      { type: "stop", request: 2, how: "silent" },
+    ],
+  ],
   "a silent stale run shares its callers with runs that live": [
     {
       layers: [{ ...LANE, concurrency: 3 }, { kind: "latest", overlap: true, runTimeout: 1 }],
