@@ -14,8 +14,9 @@ import { join, resolve } from "node:path";
 import process from "node:process";
 import { buildSync } from "esbuild";
 import { BUN, DENO, NODE, NODE_24, npm, ROOT, run, runTool, toolScript } from "./runtimes.js";
+import { toolRanges } from "./tool_groups.js";
 
-const { devDependencies, exports } = JSON.parse(readFileSync(`${ROOT}package.json`, "utf8"));
+const { exports } = JSON.parse(readFileSync(`${ROOT}package.json`, "utf8"));
 const cwd = mkdtempSync(join(tmpdir(), "onelane-consumer-"));
 const install = (...names) =>
   npm(["install", "--prefer-offline", "--loglevel=error", ...names], { cwd });
@@ -50,7 +51,7 @@ try {
   install(
     ...["ioredis", "pg", "postgres", "iovalkey", "redis", "@types/pg", "@opentelemetry/api"].map((
       name,
-    ) => `${name}@${devDependencies[name]}`),
+    ) => `${name}@${toolRanges()[name]}`),
   );
   tsc("--noEmit", "--strict", "--skipLibCheck", "--module", "nodenext", "clients.ts");
   for (const runtime of [NODE, NODE_24, BUN]) consume(runtime, [], "one");

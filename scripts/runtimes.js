@@ -12,7 +12,7 @@ export const DENO = `${ROOT}node_modules/deno/deno${EXE}`;
 /** Bun's package uses this name on every system. */
 export const BUN = `${ROOT}node_modules/bun/bin/bun.exe`;
 export const NODE_24 = `${ROOT}node_modules/node24/bin/node${EXE}`;
-/** The machine's own Node, which is 20 in CI. Inside an npm script, plain `node` is `NODE_24`. */
+/** The machine's own Node, which is 20 in CI. */
 export const NODE = process.env.npm_node_execpath ?? process.execPath;
 
 /** Runs a program to its end, and throws if it fails. Returns its output, if `stdio` captures it. */
@@ -45,9 +45,9 @@ export const runTool = (name, args, options) =>
   run(process.execPath, [toolScript(name), ...args], options);
 
 /** Runs the npm that started this script. Failing that, the one on the `PATH`, except on Windows. */
-export function npm(args, options) {
+export function npm(args, options, node = NODE) {
   const script = process.env.npm_execpath;
   return script?.endsWith("npm-cli.js")
-    ? run(NODE, [script, ...args], options)
+    ? run(node, [script, ...args], options)
     : run("npm", args, options);
 }

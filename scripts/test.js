@@ -8,6 +8,7 @@ import { relative, resolve } from "node:path";
 import process from "node:process";
 import { DENO_TEST, SERVER_DOCS } from "./deno_test.js";
 import { BUN, DENO, NODE, NODE_24, output, ROOT, run } from "./runtimes.js";
+import { installTools } from "./tool_groups.js";
 
 const SUITE = "tests/suite";
 
@@ -78,6 +79,19 @@ const GROUPS = {
   },
 };
 
+/** The folders of tools/ that each group of tests needs. */
+const TOOLS = {
+  deno: ["suite", "runtimes"],
+  node: ["suite"],
+  node24: ["suite", "runtimes"],
+  bun: ["suite", "runtimes"],
+  edge: ["runtimes"],
+  browser: ["suite", "browser"],
+  servers: ["suite", "runtimes", "servers"],
+  frameworks: ["suite", "browser", "frameworks"],
+  docs: ["suite", "runtimes", "browser", "frameworks"],
+};
+
 /** Checks all the names before it runs the first. */
 function runEach(names, choices, ...args) {
   if (names.length === 0 || !names.every((name) => Object.hasOwn(choices, name))) {
@@ -85,6 +99,7 @@ function runEach(names, choices, ...args) {
       `Expected some of ${Object.keys(choices).join(", ")}, got "${names.join(" ")}"`,
     );
   }
+  installTools(...names.flatMap((name) => TOOLS[name]));
   for (const name of names) {
     console.log(`\n# ${name}`);
     choices[name](...args);
@@ -94,6 +109,7 @@ function runEach(names, choices, ...args) {
 function testFile(path = "", ...runtimes) {
   const file = relative(ROOT, resolve(path)).replaceAll("\\", "/");
   if (!testsIn("tests").includes(file)) throw new Error(`Expected a test file, got "${path}"`);
+  installTools(...TOOLS[file.split("/")[1]] ?? []);
   const choices = file.startsWith(`${SUITE}/`) ? RUNTIMES : { node: testBuild };
   runEach(runtimes.length > 0 ? runtimes : ["node"], choices, [file]);
 }

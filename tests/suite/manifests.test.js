@@ -2,11 +2,12 @@ import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { readdirSync, readFileSync } from "node:fs";
 import { entryFields, TSC_LAYOUT } from "../../scripts/npm_package.js";
+import { toolFolders, toolRanges } from "../../scripts/tool_groups.js";
 
 const ROOT = new URL("../../", import.meta.url);
 const text = (name) => readFileSync(new URL(name, ROOT), "utf8");
 const read = (name) => JSON.parse(text(name));
-/** `npm run bench:locks` takes its packages from package.json. */
+/** `npm run bench:locks` takes its packages from tools/servers. */
 const NODE_ONLY = /^bench\/lock/;
 const sourcesIn = (folder) =>
   readdirSync(new URL(folder, ROOT), { recursive: true })
@@ -35,7 +36,7 @@ describe("deno.json and package.json", () => {
   });
 
   it("agree with each other and the bindings on the versions of npm packages", () => {
-    const ranges = { ...npm.devDependencies, ...npm.peerDependencies };
+    const ranges = toolRanges();
     const { scopes } = read("tests/bindings/import_map.json");
     for (const [name, target] of [jsr.imports, ...Object.values(scopes)].flatMap(Object.entries)) {
       if (target.startsWith("npm:")) assertEquals(target, `npm:${name}@${ranges[name]}`);
@@ -49,5 +50,27 @@ describe("deno.json and package.json", () => {
       .flatMap((source) => Array.from(source.matchAll(bare), ([, name]) => name));
     assert(packages.includes("fast-check"));
     assertEquals(packages.filter((name) => !(name in jsr.imports)), []);
+  });
+});
+
+describe("the manifests of the tools", () => {
+  const fileIn = (folder, name) => readFileSync(`${folder}/${name}`, "utf8");
+  const toolsIn = (folder) => JSON.parse(fileIn(folder, "package.json")).devDependencies;
+
+  it("leave an install from git only what the build needs", () => {
+    assertEquals(Object.keys(npm.devDependencies), ["@types/node", "esbuild", "typescript"]);
+  });
+
+  it("list each tool once, since all are linked into one folder", () => {
+    const names = toolFolders().map(toolsIn).flatMap(Object.keys);
+    assertEquals(names, Object.keys(toolRanges()));
+  });
+
+  it("have lock files that are current, and name no registry", () => {
+    for (const folder of toolFolders()) {
+      const { packages } = JSON.parse(fileIn(folder, "package-lock.json"));
+      assertEquals(packages[""].devDependencies, toolsIn(folder));
+      assertEquals(Object.keys(packages).filter((path) => packages[path].resolved), []);
+    }
   });
 });
