@@ -12,8 +12,9 @@ import { refuseOptions, wrap } from "./subset.ts";
 
 /** The run that serves the waiting calls of one receiver. */
 interface FollowUp extends Deferred {
-  /** Both come from its newest call. */
+  /** Calls the function with the newest call's arguments. */
   work(): Promise<unknown>;
+  /** Enters the newest call's async context. */
   resume: Resume;
   next?: FollowUp;
 }
@@ -52,6 +53,7 @@ export function coalesce<F extends Callable>(fn: F, options?: never): Promised<F
     wakeFirst();
   }
 
+  /** Starts the first follow-up a microtask later. Until then, calls still fold into it. */
   function wakeFirst(): void {
     if (isRunning || !first) return;
     const { resume, resolve, reject } = first;
@@ -68,6 +70,7 @@ export function coalesce<F extends Callable>(fn: F, options?: never): Promised<F
     });
   }
 
+  // With a follow-up to wake, the end is put off, so that the caller resumes before it starts.
   const { onValue, onError } = relay(() => first ? releaseBeforeCaller(end) : end());
 
   return wrap(fn, function (this: unknown, ...args: unknown[]): Promise<unknown> {

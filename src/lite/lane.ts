@@ -1,6 +1,9 @@
+// A lane is a count of running calls and a line of waiting ones. A call that finds a free slot
+// starts at once. Any other joins the line, and each call that ends gives its slot to the first there.
+
 import { relay, releaseBeforeCaller } from "../internal/call/hand_over.ts";
 import { captureContext, type Deferred, deferred, invoke } from "../internal/host/deferred.ts";
-import { refuseOptions } from "./subset.ts";
+import { expectFunction, refuseOptions } from "./subset.ts";
 
 /** Options for a {@linkcode Lane}. */
 export interface LaneOptions {
@@ -51,10 +54,12 @@ export class Lane {
    * @throws {TypeError} If there is any other option.
    */
   constructor(options: LaneOptions = {}) {
-    const { concurrency = 1 } = options;
     refuseOptions(options, "concurrency");
-    if (concurrency < 1 || Math.floor(concurrency) !== concurrency) {
-      throw new RangeError('"concurrency" must be a positive integer');
+    const { concurrency = 1 } = options;
+    const isNumber = typeof concurrency === "number";
+    if (!isNumber || concurrency < 1 || Math.floor(concurrency) !== concurrency) {
+      const Failure = isNumber ? RangeError : TypeError;
+      throw new Failure('"concurrency" must be a positive integer');
     }
     this.#concurrency = concurrency;
   }
@@ -77,9 +82,10 @@ export class Lane {
   /**
    * Runs `task` when its turn comes, synchronously if nothing is in the way.
    *
-   * @throws {TypeError} If there is any option.
+   * @throws {TypeError} If `task` is not a function, or there is any option.
    */
   run<T>(task: () => T, options?: never): Promise<Awaited<T>> {
+    expectFunction("task", task);
     refuseOptions(options);
     if (this.#running === this.#concurrency || this.#waking > 0) {
       return this.#wait(task) as Promise<Awaited<T>>;
@@ -103,8 +109,10 @@ export class Lane {
     this.#idle = undefined;
   };
 
+  /** The end of a call that did not wait. */
   readonly #ending = relay(() => releaseBeforeCaller(this.#release));
 
+  /** Puts a call at the back of the line. */
   #wait(task: () => unknown): Promise<unknown> {
     const { promise, resolve, reject } = deferred();
     const resume = captureContext();

@@ -1,7 +1,7 @@
 import { callWork } from "../internal/call/work.ts";
 import { captureContext, type Deferred, deferred, invoke } from "../internal/host/deferred.ts";
 import type { Callable, Promised } from "../types.ts";
-import { refuse, refuseOptions, wrap } from "./subset.ts";
+import { expectFunction, refuse, refuseOptions, wrap } from "./subset.ts";
 
 /**
  * Lets a new call replace the run in progress: it aborts that run's signal, and starts when that
@@ -29,6 +29,7 @@ import { refuse, refuseOptions, wrap } from "./subset.ts";
  */
 export function latest<F extends Callable>(fn: F, options?: never): Promised<F> {
   refuseOptions(options);
+  expectFunction("fn", fn);
   // The main entry would pass the abort on to the calls that wait inside it.
   if (Object.hasOwn(fn, "with")) refuse("latest() around a wrapper");
   /** The callers of all the calls since the wrapper was last idle. */
@@ -46,6 +47,7 @@ export function latest<F extends Callable>(fn: F, options?: never): Promised<F> 
     work.then((value) => end(resolve, value), (error) => end(reject, error));
   }
 
+  /** The outcome of a replaced run is dropped. */
   function end(tell: (outcome: unknown) => void, outcome: unknown): void {
     running = undefined;
     if (wakeNewest) return wakeNewest();
@@ -53,7 +55,8 @@ export function latest<F extends Callable>(fn: F, options?: never): Promised<F> 
     tell(outcome);
   }
 
-  function plan(receiver: unknown, args: unknown[]): void {
+  /** Makes a call the newest. One that it replaces before its start never runs. */
+  function replace(receiver: unknown, args: unknown[]): void {
     const resume = captureContext();
     const wake = (): void => resume(() => wake === wakeNewest && start(receiver, args));
     wakeNewest = wake;
@@ -62,7 +65,7 @@ export function latest<F extends Callable>(fn: F, options?: never): Promised<F> 
   }
 
   return wrap(fn, function (this: unknown, ...args: unknown[]): Promise<unknown> {
-    const enter = callers ? plan : start;
+    const enter = callers ? replace : start;
     callers ??= deferred();
     enter(this, args);
     return callers.promise;

@@ -2,6 +2,8 @@
  * The four policies without options, for libraries and pages that count bytes. A program that works
  * on this entry works unchanged on the main one.
  *
+ * It cannot recover from a Cloudflare Workers request that ends early: there, import the main entry.
+ *
  * @module
  */
 

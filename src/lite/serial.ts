@@ -6,6 +6,8 @@ import { wrap } from "./subset.ts";
 export type Serial<F extends Callable> = Promised<F> & {
   /** The lane that its calls go through. */
   readonly lane: Lane;
+  /** Throws: only the main entry has options for a call. */
+  with(options: never): Promised<F>;
 };
 
 /**

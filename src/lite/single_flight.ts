@@ -3,7 +3,7 @@ import { chosenReceiver } from "../internal/host/receiver.ts";
 import { KeyTable } from "../internal/matching/key_table.ts";
 import { addSeat, claimSeat, removeSeat, type Seats } from "../internal/sharing/seats.ts";
 import type { Callable, Promised } from "../types.ts";
-import { refuseOptions, wrap } from "./subset.ts";
+import { expectFunction, refuseOptions, wrap } from "./subset.ts";
 
 /** Options for {@linkcode singleFlight}. */
 export interface SingleFlightOptions<F extends Callable> {
@@ -15,6 +15,7 @@ export interface SingleFlightOptions<F extends Callable> {
   key?: ((...args: Parameters<F>) => unknown) | undefined;
 }
 
+/** A run that calls can join. */
 interface Flight {
   receiver: unknown;
   readonly promise: Promise<unknown>;
@@ -46,6 +47,7 @@ export function singleFlight<F extends Callable>(
 ): Promised<F> {
   refuseOptions(options, "key");
   const key = options?.key;
+  if (key !== undefined) expectFunction("key", key);
   const table = new KeyTable<Seats<Flight>>();
 
   function joinOrStart(this: unknown, ...args: Parameters<F>): Promise<unknown> {
@@ -56,6 +58,7 @@ export function singleFlight<F extends Callable>(
 
     const { promise, resolve, reject } = deferred();
     const flight = { receiver, promise };
+    // It is listed before `fn` runs, which may call again, and forgotten before its callers resume.
     addSeat(entry, flight);
     const work = invoke(fn, this, args);
     const forget = (): void => removeSeat(table, entry, flight);

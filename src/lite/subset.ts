@@ -7,13 +7,19 @@ export function refuse(feature: string): never {
   throw new TypeError(`Cannot use ${feature} in "onelane/lite": import from "onelane"`);
 }
 
+export function expectFunction(name: string, value: unknown): void {
+  if (typeof value !== "function") throw new TypeError(`"${name}" must be a function`);
+}
+
 /** Throws if `options` has any but the one that is `allowed`. */
 export function refuseOptions(options: object | undefined, allowed?: string): void {
+  if (options === undefined) return;
+  if (!options || typeof options !== "object") throw new TypeError('"options" must be an object');
   for (const name in options) if (name !== allowed) refuse(`"${name}"`);
 }
 
 /** Makes `wrapper` look like `fn`. It takes no options for its calls. */
 export function wrap<W extends Work>(fn: Work, wrapper: W): W {
-  if (typeof fn !== "function") throw new TypeError('"fn" must be a function');
+  expectFunction("fn", fn);
   return Object.assign(imitate(wrapper, fn), { with: () => refuse(".with()") });
 }
