@@ -1,6 +1,7 @@
 // Lanes as plain arrays, beside `Lane`, `KeyedLane`, `serial` and `serialObject`.
 import { assert, assertEquals } from "@std/assert";
 import { KeyedLane, Lane, serial, serialObject, withSignal } from "../../mod.ts";
+import * as lite from "../../src/lite/mod.ts";
 
 /** One key is a primitive, which a monitor shows. The others match by value. */
 const realKey = (key) => key === 2 ? key : [key];
@@ -145,7 +146,9 @@ export const laneSubject = (kind, options) => (world, probe) => {
   const keyed = kind.startsWith("keyed");
   const config = { ...options, ...probe.monitoring };
   const calls = [];
-  const lane = keyed ? new KeyedLane(config) : new Lane(config);
+  const liteSerial = kind === "lite serial" && lite.serial((task) => task(), config);
+  const LaneClass = keyed ? KeyedLane : kind === "lite lane" ? lite.Lane : Lane;
+  const lane = liteSerial ? liteSerial.lane : new LaneClass(config);
   const idlers = [];
   const readiers = [];
   const permits = [];
@@ -173,6 +176,7 @@ export const laneSubject = (kind, options) => (world, probe) => {
 
   function run(target, task, own) {
     if (kind.endsWith("lane")) return enter("run", target, task, own);
+    if (liteSerial) return liteSerial(task);
     const { key, keys } = target;
     const keying = keys ? { keys: () => keys.map(realKey) } : { key: () => realKey(key) };
     const wrapper = kind === "serialObject"
@@ -246,7 +250,7 @@ export const laneSubject = (kind, options) => (world, probe) => {
     concurrency: control(({ value }) => model.concurrency = lane.concurrency = value),
     compare() {
       assertEquals(
-        `${lane.running} ${lane.waiting} ${keyed ? lane.size : lane.paused}`,
+        `${lane.running} ${lane.waiting} ${keyed ? lane.size : lane.paused ?? false}`,
         `${model.holding.length} ${model.waiting.length} ${
           keyed ? model.busyKeys.size : model.paused
         }`,
@@ -264,7 +268,7 @@ export const laneSubject = (kind, options) => (world, probe) => {
         state: call.begun ? "running" : "waiting",
       })),
     drain() {
-      resume();
+      if (model.paused) resume();
       while (permits.length) release({ pick: 0 });
     },
     hasPermits: () => permits.length > 0,

@@ -44,8 +44,8 @@ const COMMANDS = {
   forget: [1, { key: fc.nat(2) }],
 };
 
-function schedule(...own) {
-  const commands = ["call", "end", "abort", "tick", ...own].map((type) => {
+function scheduleOf(types) {
+  const commands = types.map((type) => {
     const [weight, fields] = COMMANDS[type];
     // Without `flush`, the next command comes in the same tick.
     return {
@@ -54,6 +54,14 @@ function schedule(...own) {
     };
   });
   return fc.array(fc.oneof(...commands), { maxLength: 40, size: "max" });
+}
+
+const schedule = (...own) => scheduleOf(["call", "end", "abort", "tick", ...own]);
+
+/** A call of `onelane/lite` has no options, and one way into a lane. */
+function liteSchedule(...own) {
+  const simplify = (command) => ({ ...command, way: "run", options: undefined });
+  return scheduleOf(["call", "end", ...own]).map((commands) => commands.map(simplify));
 }
 
 const lanes = (...kinds) => [
@@ -92,6 +100,24 @@ const EXACT = {
   "series": [fc.constant(undefined), seriesSubject, schedule()],
 };
 
+const liteSharing = (subject, setup) => [
+  fc.boolean().map((marked) => ({ ...setup, marked, isLite: true })),
+  subject,
+  liteSchedule(),
+];
+
+/** The same models, on what `onelane/lite` has. It takes no monitor. */
+const LITE = {
+  "lite Lane and serial": [
+    fc.tuple(fc.constantFrom("lite lane", "lite serial"), fc.constantFrom(1, 1, 2, 3, Infinity)),
+    ([kind, concurrency]) => laneSubject(kind, { concurrency }),
+    liteSchedule("idle"),
+  ],
+  "lite singleFlight": liteSharing(flightSubject),
+  "lite coalesce": liteSharing(followUpSubject, { mode: "latest" }),
+  "lite latest": liteSharing(followUpSubject, { mode: "replace" }),
+};
+
 /** For each model: its setups, its schedules, and the function that plays one of each. */
 const MODELS = {};
 for (const [name, [setups, subject, schedules]] of Object.entries(EXACT)) {
@@ -100,6 +126,9 @@ for (const [name, [setups, subject, schedules]] of Object.entries(EXACT)) {
     schedules,
     ([setup, listener], steps, time) => play(subject(setup), steps, time, listener),
   ];
+}
+for (const [name, [setups, subject, schedules]] of Object.entries(LITE)) {
+  MODELS[name] = [setups, schedules, (setup, steps, time) => play(subject(setup), steps, time)];
 }
 Object.assign(MODELS, HISTORIES);
 

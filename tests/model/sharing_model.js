@@ -1,6 +1,7 @@
 // Shared runs as plain lists of callers, beside `singleFlight`, `coalesce` and `latest`.
 import { assert, assertEquals } from "@std/assert";
 import { coalesce, latest, singleFlight, withSignal } from "../../mod.ts";
+import * as lite from "../../src/lite/mod.ts";
 
 const timer = setTimeout(() => {});
 clearTimeout(timer);
@@ -58,8 +59,19 @@ function join(group, caller) {
 
 const tell = (group, outcome) => group.callers.splice(0).forEach((caller) => caller.hear(outcome));
 
-export const flightSubject = ({ marked, cloned, runTimeout, waitTimeout }) => (world, probe) => {
-  const wrapper = singleFlight(workFor(probe, marked), {
+/** Only an empty wrapper starts a call of every key synchronously. */
+function startsAtOnce(probe, wrapper, keys) {
+  const before = probe.runs.length;
+  for (const key of keys) wrapper({ key }, "last");
+  const started = probe.runs.slice(before);
+  for (const run of started) run.resolve();
+  return started.length === keys.length;
+}
+
+export const flightSubject = (setup) => (world, probe) => {
+  const { isLite, marked, cloned, runTimeout, waitTimeout } = setup;
+  const work = workFor(probe, marked);
+  const wrapper = isLite ? lite.singleFlight(work, { key: (key) => key }) : singleFlight(work, {
     ...probe.monitoring,
     key: (key) => key,
     clone: cloned ? (value) => value : undefined,
@@ -117,27 +129,34 @@ export const flightSubject = ({ marked, cloned, runTimeout, waitTimeout }) => (w
       wrapper.clear();
     },
     compare() {
+      if (isLite) return;
       assertEquals(wrapper.size, flights.length);
       for (const key of [0, 1, 2]) {
         assert(wrapper.has({ key }) === flights.some((flight) => flight.key === key));
       }
     },
-    isEmpty: () => !wrapper.size,
+    isEmpty: () => isLite ? startsAtOnce(probe, wrapper, [0, 1, 2]) : !wrapper.size,
   };
 };
 
-export const followUpSubject = ({ mode, marked, runTimeout, waitTimeout }) => (world, probe) => {
+export const followUpSubject = (setup) => (world, probe) => {
+  const { isLite, mode, marked, runTimeout, waitTimeout } = setup;
   const work = workFor(probe, marked);
   const options = { ...probe.monitoring, key: (given) => given, runTimeout, waitTimeout };
   const followUp = mode === "sum" ? ([given, a], [, b]) => [given, `${a}+${b}`] : mode;
   const replaces = mode === "replace";
-  const wrapper = replaces ? latest(work, options) : coalesce(work, { ...options, followUp });
+  const wrapper = createWrapper();
   /** For each key: the `current` group of callers, and those `waiting`. */
   const tracks = [{ waiting: [] }, { waiting: [] }, { waiting: [] }];
   const idlers = [];
   const isIdle = (track) => !track.current && !track.waiting.length;
   const notify = () =>
     tracks.every(isIdle) && idlers.splice(0).forEach((id) => world.settle(id, "ok undefined"));
+
+  function createWrapper() {
+    if (isLite) return replaces ? lite.latest(work) : lite.coalesce(work);
+    return replaces ? latest(work, options) : coalesce(work, { ...options, followUp });
+  }
 
   function start(track, group) {
     track.current = group;
@@ -182,7 +201,7 @@ export const followUpSubject = ({ mode, marked, runTimeout, waitTimeout }) => (w
   return {
     call(command, id) {
       const { key, receiver } = command;
-      const track = tracks[key];
+      const track = tracks[isLite ? 0 : key];
       const caller = createCaller(world, id, command.options, waitTimeout, (group) => {
         if (group.run) group.run.aborted = true;
         track.waiting = track.waiting.filter((other) => other !== group);
@@ -203,14 +222,7 @@ export const followUpSubject = ({ mode, marked, runTimeout, waitTimeout }) => (w
       probe.follow(id, wrapper.idle());
     },
     compare() {},
-    // Only an empty wrapper starts a call of every key synchronously.
-    isEmpty() {
-      const before = probe.runs.length;
-      for (const key of [0, 1, 2]) wrapper({ key }, "last");
-      const started = probe.runs.slice(before);
-      for (const run of started) run.resolve();
-      return started.length === 3;
-    },
+    isEmpty: () => startsAtOnce(probe, wrapper, isLite ? [0] : [0, 1, 2]),
   };
 };
 
