@@ -7,12 +7,14 @@ import pDebounce from "p-debounce";
 import pLimit from "p-limit";
 import PQueue from "p-queue";
 import { coalesce, KeyedLane, Lane } from "../mod.ts";
+import { Lane as LiteLane } from "../src/lite/mod.ts";
 
 const CALLS = 1000;
 const ignore = () => {};
 
 export const QUEUES = {
   "onelane": (lane = new Lane()) => (task) => lane.run(task),
+  "onelane/lite": (lane = new LiteLane()) => (task) => lane.run(task),
   "p-limit": (limit = pLimit(1)) => (task) => limit(task),
   "p-queue": (queue = new PQueue({ concurrency: 1 })) => (task) => queue.add(task),
   "async-mutex": (mutex = new Mutex()) => (task) => mutex.runExclusive(task),

@@ -13,6 +13,7 @@ const DEDUPE = "async-cache-dedupe";
 const EXTRA_SHAPE = "one string";
 const MATCHING_LOADS = ["1", "8", "thousands"];
 const LANE_LOADS = ["1", "1,000"];
+const LANE_DETAILS = ["onelane/lite", "fastq", "@henrygd/queue"];
 
 /** Each row of the headline: a suite, its peer, and the loads that it is a mean of. */
 const HEADLINE = [
@@ -100,7 +101,7 @@ const shapes = unique(CASES.map((each) => each.shape).filter(Boolean)).map((shap
 ]);
 const laneLoads = LANE_LOADS.map((load) => [
   load,
-  ...details(["fastq", "@henrygd/queue"], (each) => each.suite === "Lane" && each.load === load),
+  ...details(LANE_DETAILS, (each) => each.suite === "Lane" && each.load === load),
 ]);
 const versions = unique(HEADLINE.map(([, peer]) => peer))
   .filter((peer) => !peer.includes(" "))
@@ -115,7 +116,7 @@ const sections = [
   ]),
   `\`singleFlight\` over all loads. Each cell has its time per call, then the ratios of the ${JSON_MAP} / ${DEDUPE}.`,
   table([["Arguments", ...names], ...shapes]),
-  "`Lane`. Each cell has its time per call, then the ratios of fastq / @henrygd/queue.",
+  `\`Lane\`. Each cell has its time per call, then the ratios of ${LANE_DETAILS.join(" / ")}.`,
   table([["Calls in flight", ...names], ...laneLoads]),
   `Hardware: ${cpus()[0].model}, ${cpus().length} logical cores. Peers: ${versions.join(", ")}.`,
 ];
