@@ -5,11 +5,15 @@
 // An example is a `js` fence, or a `ts` fence, which is type-checked too. One that needs more than
 // Node 20 has opens with a line such as `// Runs on Node 24, Bun and Deno.` A `js ignore` fence
 // quotes a file that has its own test.
+//
+// An example with comments such as `// Logs: [1, 2]` or `// Logs: "a", then "b"` must print what they
+// say, in their order, and nothing else.
 import { execFile } from "node:child_process";
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { join, resolve } from "node:path";
 import process from "node:process";
+import { stripVTControlCharacters } from "node:util";
 import ts from "typescript";
 import { SERVER_DOCS } from "./deno_test.js";
 import { BUN, DENO, NODE, NODE_24, ROOT } from "./runtimes.js";
@@ -20,7 +24,7 @@ const RUNTIMES = new Map([
   ["Node 20", [NODE]],
   ["Node 24", [NODE_24]],
   ["Bun", [BUN, "--no-install"]],
-  ["Deno", [DENO, "run", "-A", "--no-config", "--node-modules-dir=manual"]],
+  ["Deno", [DENO, "run", "-A", "--quiet", "--no-config", "--node-modules-dir=manual"]],
 ]);
 
 const COMPILER_OPTIONS = {
@@ -87,21 +91,33 @@ function compile(examples) {
   program.emit();
 }
 
+/** Each runtime prints a value with its own colours, spaces and quotes. */
+const essence = (text) => stripVTControlCharacters(text).replace(/[\s"']/g, "");
+
+/** Says how `printed` differs from what the comments in `code` state, if it does. */
+function misprintOf(code, printed) {
+  const stated = [...code.matchAll(/\/\/ Logs\b:?(.*)/g)].flatMap(([, logs]) =>
+    logs.split(", then")
+  );
+  if (stated.length === 0 || essence(stated.join("")) === essence(printed)) return undefined;
+  return `Its comments state:\n${stated.join("\n")}\nIt printed:\n${printed}`;
+}
+
 /** Resolves with what went wrong, if anything did. */
-function failureOf(runtime, file) {
+function failureOf(runtime, file, code) {
   const [program, ...args] = RUNTIMES.get(runtime);
   const options = { cwd: ROOT, timeout: TIME_LIMIT, killSignal: "SIGKILL" };
   return new Promise((resolve) => {
-    execFile(program, [...args, file], options, (error, stdout) => {
+    execFile(program, [...args, file], options, (error, stdout, stderr) => {
       if (error?.killed) resolve(`It had not ended after ${TIME_LIMIT} ms.`);
-      else resolve(error ? stdout + error.message : undefined);
+      else resolve(error ? stdout + error.message : misprintOf(code, stdout + stderr));
     });
   });
 }
 
-async function runExample({ place, stem, runtimes }) {
+async function runExample({ place, stem, code, runtimes }) {
   for (const runtime of runtimes) {
-    const failure = await failureOf(runtime, `${stem}.mjs`);
+    const failure = await failureOf(runtime, `${stem}.mjs`, code);
     if (failure === undefined) continue;
     reportFailure(`${place} on ${runtime}`, failure);
     return;
