@@ -37,8 +37,8 @@ export interface RunListener {
   onStart(run: Run): void;
   /** The outcome is known, but the work or the lock's release goes on. May come more than once. */
   onAnswer(answer: Answer, run: Run): void;
-  /** Asks for a call of `setHeard`. */
-  onHeard(): void;
+  /** Whether anyone would hear of a timeout. */
+  hears(run: Run): boolean;
   /** No more work will happen, though the lock is still to be released. */
   onWorkEnd?(): void;
   /** Comes once. `wasCutShort` tells that the run did not end with its work, as after an abort. */
@@ -119,8 +119,9 @@ export class Run {
     });
   }
 
-  /** Whether anyone would hear of a timeout. Until the run is aborted, that still has work to do. */
-  setHeard(isHeard: boolean): void {
+  /** Call this when `hears` may have changed. Until the run is aborted, a timer has work to do. */
+  reviewTimers(): void {
+    const isHeard = this.#listener.hears(this);
     this.#runTimer?.setHeard(isHeard, !this.isAborted);
     this.#offer?.onHeard?.(isHeard, !this.isAborted);
   }
@@ -138,7 +139,7 @@ export class Run {
     const work = (): Promise<unknown> => invoke(() => callWork(fn, receiver, args, this.#offer));
     const result = scopes ? runInside(scopes, work) : work();
     // The callers may have left before these timers were set.
-    this.#listener.onHeard();
+    this.reviewTimers();
     return result;
   }
 
@@ -180,7 +181,7 @@ export class Run {
     } else if (ok || answer.isFromWork) {
       this.#job!.trace?.decide?.();
       this.#listener.onAnswer(answer, this);
-      this.#listener.onHeard();
+      this.reviewTimers();
     } else {
       this.#fail(answer);
     }
@@ -190,7 +191,7 @@ export class Run {
     if (this.#hasEnded) return;
     if (this.isBusy) this.#listener.onAnswer(answer, this);
     this.abort(answer.outcome);
-    this.setHeard(false);
+    this.reviewTimers();
   }
 
   #close(ok: boolean, outcome: unknown, wasCutShort: boolean): void {

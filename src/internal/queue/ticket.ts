@@ -129,7 +129,11 @@ class Ticket implements CallerListener, Claimant, RunListener {
   }
 
   onHeard(): void {
-    this.#run?.setHeard(this.#caller.isHeard);
+    this.#run?.reviewTimers();
+  }
+
+  hears(): boolean {
+    return this.#caller.isHeard;
   }
 
   describeObstacle(): string {

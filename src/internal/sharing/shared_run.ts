@@ -61,16 +61,16 @@ export class SharedRun implements CallerListener, RunListener {
   join(call: Call, caller: Caller | undefined): Promise<unknown> {
     call.trace?.enter([this.keeper]);
     this.#traces = call.trace?.join(this.#traces);
-    this.#newest?.setHeard(true);
-    if (!caller) {
+    if (caller) {
+      this.#callers.set(caller, call);
+      this.#wanting++;
+      caller.reportTo(this);
+    } else {
       this.#common ??= deferred();
-      return this.#common.promise;
     }
-    this.#callers.set(caller, call);
-    this.#wanting++;
-    caller.reportTo(this);
-    caller.startWaitTimer();
-    return caller.promise;
+    this.#newest?.reviewTimers();
+    caller?.startWaitTimer();
+    return (caller ?? this.#common!).promise;
   }
 
   /** Lets the callers go that `picks`, unless they have left, and returns them with their calls. */
@@ -106,7 +106,7 @@ export class SharedRun implements CallerListener, RunListener {
     this.runs.add(run);
     // Both steps run user code, which may make a newer call or leave, and so end `run`.
     if (stale) dismiss!(stale);
-    stale?.setHeard(false);
+    stale?.reviewTimers();
     run.watchWith(
       watchWork?.({
         makeWay(error, isCertain) {
@@ -154,11 +154,15 @@ export class SharedRun implements CallerListener, RunListener {
     this.onHeard(caller);
   }
 
-  onHeard(caller?: Caller): void {
-    if (caller?.isHeard) this.#unheard.delete(caller);
-    else if (caller && this.#callers.has(caller)) this.#unheard.add(caller);
-    const isHeard = !!this.#common || this.#callers.size > this.#unheard.size;
-    this.#newest?.setHeard(isHeard && !this.answer);
+  onHeard(caller: Caller): void {
+    if (caller.isHeard) this.#unheard.delete(caller);
+    else if (this.#callers.has(caller)) this.#unheard.add(caller);
+    this.#newest?.reviewTimers();
+  }
+
+  hears(run: Run): boolean {
+    if (run !== this.#newest || this.answer) return false;
+    return !!this.#common || this.#callers.size > this.#unheard.size;
   }
 
   obstacles(): Obstacle[] {
