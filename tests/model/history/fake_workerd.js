@@ -3,6 +3,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 
 const context = new AsyncLocalStorage();
+let reportsUnderWay = 0;
 
 /** The library's shortest heartbeat, and enough of them to pass its default `stallTimeout`. */
 const BEAT_MS = 100;
@@ -53,7 +54,8 @@ export class FakeWorkerd {
 
   /** Lets the heartbeats of the living requests beat, for as long as it takes to find silence. */
   checkUp() {
-    for (let left = this.hasSilence ? BEATS_TO_STALL : 1; left--;) this.#beat();
+    // No time passes while a report is on its way, since that takes only microtasks.
+    for (let left = this.hasSilence ? BEATS_TO_STALL : 1; left-- && !reportsUnderWay;) this.#beat();
   }
 
   #beat() {
@@ -121,7 +123,11 @@ export class FakeWorkerd {
 function seenFrom(request, promise, record, then) {
   if (!request || !record || record.owner === request) return promise;
   return new Promise((resolve, reject) => {
-    const report = () => reject(new Error("The promise will never complete"));
+    function report() {
+      reportsUnderWay++;
+      reject(new Error("The promise will never complete"));
+      then.call(Promise.resolve(), () => reportsUnderWay--);
+    }
     then.call(promise, resolve, reject);
     if (record.owner.stopped === "gone") report();
     else record.followers.push(report);

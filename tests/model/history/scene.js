@@ -178,7 +178,9 @@ export class Scene {
     if (run.endedAt) return;
     run.endedAt = ++this.moment;
     run.ok = ok || Boolean(run.permit);
-    if (run.permit) this.within(this.host?.request ?? run.request, () => this.#release(run));
+    // The manual has a permit with a lock released in its own request.
+    const request = (!this.lock && this.host?.request) || run.request;
+    if (run.permit) this.within(request, () => this.#release(run));
     else (ok ? run.resolve : run.reject)({ run });
   }
 
