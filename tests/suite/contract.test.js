@@ -178,6 +178,13 @@ onBothEntries((entry, entryName) => {
       assertEquals(idle.state, "resolved");
     });
 
+    it("lets no new call overtake one that has a slot and has not started", async () => {
+      const starts = [];
+      const f = serial((id) => void starts.push(id), { concurrency: 2 });
+      await Promise.all([f("a"), f("b").then(() => f("d")), f("c")]);
+      assertEquals(starts.join(""), "abcd");
+    });
+
     it("calls a lane's task with no arguments but its signal", async () => {
       const lane = new Lane();
       const task = (...args) => args.map((arg) => arg instanceof AbortSignal);
