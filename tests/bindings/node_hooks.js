@@ -1,21 +1,37 @@
 // Gives Node the import map, and TypeScript on versions that have none. See `node_register.js`.
-import { readFileSync } from "node:fs";
-import { transform } from "esbuild";
+import { createHash, randomUUID } from "node:crypto";
+import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { createRequire } from "node:module";
 
-const { imports } = JSON.parse(readFileSync(new URL("import_map.json", import.meta.url), "utf8"));
+const require = createRequire(import.meta.url);
+const { imports } = require("./import_map.json");
+const { version } = require("esbuild/package.json");
 
-export function resolve(specifier, context, next) {
-  const mapped = imports[specifier];
-  return next(mapped ? new URL(mapped, import.meta.url).href : specifier, context);
+/** Each test file has a process of its own, which would start esbuild and compile all again. */
+const CACHE = new URL("../../.build/compiled/", import.meta.url);
+
+function compile(url) {
+  const source = readFileSync(new URL(url), "utf8");
+  const options = { loader: "ts", target: "es2022", sourcemap: "inline", sourcefile: url };
+  const inputs = JSON.stringify([version, options, source]);
+  const cached = new URL(createHash("sha256").update(inputs).digest("hex"), CACHE);
+  if (existsSync(cached)) return readFileSync(cached, "utf8");
+
+  const { code } = require("esbuild").transformSync(source, options);
+  // Renamed into place, so that no other process reads half a file.
+  const draft = new URL(randomUUID(), CACHE);
+  mkdirSync(CACHE, { recursive: true });
+  writeFileSync(draft, code);
+  renameSync(draft, cached);
+  return code;
 }
 
-export async function load(url, context, next) {
+export function resolve(specifier, context, next) {
+  const mapped = Object.hasOwn(imports, specifier) && new URL(imports[specifier], import.meta.url);
+  return next(mapped ? mapped.href : specifier, context);
+}
+
+export function load(url, context, next) {
   if (!url.endsWith(".ts")) return next(url, context);
-  const { code } = await transform(readFileSync(new URL(url), "utf8"), {
-    loader: "ts",
-    target: "es2022",
-    sourcemap: "inline",
-    sourcefile: url,
-  });
-  return { format: "module", source: code, shortCircuit: true };
+  return { format: "module", source: compile(url), shortCircuit: true };
 }
