@@ -2,7 +2,8 @@
 //
 //   node scripts/test.js <group>...
 //   node scripts/test.js --file <file> [deno | node | node24 | bun]...
-import { readdirSync } from "node:fs";
+//   node scripts/test.js --build [folder of a built package]
+import { readdirSync, readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { relative, resolve } from "node:path";
 import process from "node:process";
@@ -53,6 +54,7 @@ const RUNTIMES = {
     run(BUN, [
       "test",
       "--timeout=60000",
+      "--parallel",
       "--preload=./tests/bindings/bun_preload.js",
       ...files.map((file) => `./${file}`),
     ]),
@@ -114,6 +116,20 @@ function testFile(path = "", ...runtimes) {
   runEach(runtimes.length > 0 ? runtimes : ["node"], choices, [file]);
 }
 
+/** A test that imports from src/internal looks into the source, and says nothing of a build. */
+const isPublic = (file) => !/from "[./]*src\/internal\//.test(readFileSync(ROOT + file, "utf8"));
+
+/** Runs the public suite on a package's entry points. By default it builds this checkout's. */
+function testPackage(folder) {
+  installTools("suite");
+  if (folder === undefined) build();
+  process.env.ONELANE_PACKAGE = resolve(folder ?? ROOT);
+  const { name } = JSON.parse(readFileSync(`${process.env.ONELANE_PACKAGE}/package.json`, "utf8"));
+  if (name !== "onelane") throw new Error(`Expected a build of onelane, got "${name}"`);
+  RUNTIMES.node(testsIn(SUITE).filter(isPublic));
+}
+
 const args = process.argv.slice(2);
 if (args[0] === "--file") testFile(...args.slice(1));
+else if (args[0] === "--build") testPackage(args[1]);
 else runEach(args, GROUPS);

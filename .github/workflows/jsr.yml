@@ -1,4 +1,5 @@
-# Both routes on Linux, macOS and Windows, the dnt build, and publishing when a version is tagged.
+# Both routes on Linux, macOS and Windows, all of .ci/run, the dnt build, and publishing when a
+# version is tagged.
 name: Check and publish
 
 on:
@@ -41,13 +42,26 @@ jobs:
       - uses: actions/setup-node@v4
         with:
           node-version: 20
-      - run: npm ci
       - run: npm start
       - run: npm test
       - run: npm run test:frameworks
       - run: npm run check:package
 
-  check:
+  all-checks:
+    runs-on: ubuntu-latest
+    # .ci/run is written for Debian, whose Chromium is a package and not a snap.
+    container:
+      image: node:20-bookworm
+      options: --init
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0
+      - name: Let git read a checkout that the container's user does not own
+        run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
+      - run: .ci/run
+
+  dnt-build:
     runs-on: ubuntu-latest
     steps:
       - uses: actions/checkout@v4
@@ -57,6 +71,7 @@ jobs:
           node-version: 20
       - run: npm ci
       - run: deno task build:npm
+      - run: npm run test:build -- npm
       - run: npm run check:package -- npm
       - uses: actions/upload-artifact@v4
         with:
@@ -67,7 +82,7 @@ jobs:
 
   publish:
     if: startsWith(github.ref, 'refs/tags/v')
-    needs: [deno-alone, npm-alone, check]
+    needs: [deno-alone, npm-alone, all-checks, dnt-build]
     runs-on: ubuntu-latest
     permissions:
       contents: read
