@@ -1,6 +1,5 @@
 import { ARRAY, check } from "./internal/call/options.ts";
-import { isInstance } from "./internal/host/brand.ts";
-import { showState } from "./internal/host/inspect.ts";
+import { brandAndShow } from "./internal/host/inspect.ts";
 import { allowProxies, unproxy } from "./internal/host/unproxy.ts";
 import { jsonValueOf } from "./internal/matching/json_value.ts";
 import { KeyTable } from "./internal/matching/key_table.ts";
@@ -33,8 +32,14 @@ import { type TryResult, tryRun } from "./internal/queue/try_run.ts";
  * @throws {TypeError | RangeError} From the constructor or a method, for an invalid task or option.
  */
 export class KeyedLane<K = unknown> {
-  /** Identifies the class across copies of the library. */
-  protected static readonly onelaneBrand: string = "onelane.KeyedLane";
+  /** Identifies the class across copies of the library, and says what `console.log` shows. */
+  protected static readonly onelaneBrand: string =
+    // tsc keeps this mark only at the start of a line.
+    /* @__PURE__ */ brandAndShow(this, "KeyedLane", (lane) => {
+      const { name, concurrency } = unproxy(lane).#state.config;
+      const { size, running, waiting } = lane;
+      return { ...name && { name }, size, running, waiting, concurrency };
+    });
   readonly #state: LaneState;
   readonly #keyless: Slots;
 
@@ -43,11 +48,6 @@ export class KeyedLane<K = unknown> {
     allowProxies(this);
     this.#state = createLaneState(readLaneConfig("KeyedLane", options), new KeyTable(jsonValueOf));
     this.#keyless = createKeylessLane(this.#state);
-  }
-
-  /** Also accepts an instance from another copy of the library. */
-  static [Symbol.hasInstance](value: unknown): boolean {
-    return isInstance(value, this);
   }
 
   /** The number of keys that have something running or waiting. */
@@ -125,15 +125,6 @@ export class KeyedLane<K = unknown> {
   clear(reason?: unknown): void {
     const self = unproxy(this);
     Slots.clear(self.#lanes(), self.#state.config.name, reason);
-  }
-
-  /** What `console.log` shows. */
-  [Symbol.for("nodejs.util.inspect.custom")](...context: unknown[]): string {
-    return showState(this, "KeyedLane", context, () => {
-      const { name, concurrency } = unproxy(this).#state.config;
-      const { size, running, waiting } = this;
-      return { ...name && { name }, size, running, waiting, concurrency };
-    });
   }
 
   #acquire(keys: readonly K[], options: CallOptions | undefined): Promise<Permit> {

@@ -1,7 +1,6 @@
 import type { Relay } from "./internal/call/hand_over.ts";
 import type { WaitOptions } from "./internal/call/wait_options.ts";
-import { isInstance } from "./internal/host/brand.ts";
-import { showState } from "./internal/host/inspect.ts";
+import { brandAndShow } from "./internal/host/inspect.ts";
 import { allowProxies, unproxy } from "./internal/host/unproxy.ts";
 import {
   checkConcurrency,
@@ -41,8 +40,14 @@ export type AdmissionOptions = Pick<CallOptions, "weight" | "priority">;
  * @throws {TypeError | RangeError} From the constructor or a method, for an invalid task or option.
  */
 export class Lane {
-  /** Identifies the class across copies of the library. */
-  protected static readonly onelaneBrand: string = "onelane.Lane";
+  /** Identifies the class across copies of the library, and says what `console.log` shows. */
+  protected static readonly onelaneBrand: string =
+    // tsc keeps this mark only at the start of a line.
+    /* @__PURE__ */ brandAndShow(this, "Lane", (lane) => {
+      const { name } = unproxy(lane).#slots.config;
+      const { running, waiting, concurrency, paused } = lane;
+      return { ...name && { name }, running, waiting, concurrency, paused };
+    });
   readonly #slots: Slots;
   readonly #plainEnding: Relay;
 
@@ -52,11 +57,6 @@ export class Lane {
     const config = readLaneConfig("Lane", options);
     this.#slots = new Slots(createLaneState(config), config);
     this.#plainEnding = endingIn(this.#slots);
-  }
-
-  /** Also accepts an instance from another copy of the library. */
-  static [Symbol.hasInstance](value: unknown): boolean {
-    return isInstance(value, this);
   }
 
   /** The number of slots. Lowering it stops no task that is running. */
@@ -166,14 +166,5 @@ export class Lane {
   clear(reason?: unknown): void {
     const slots = unproxy(this).#slots;
     Slots.clear([slots], slots.config.name, reason);
-  }
-
-  /** What `console.log` shows. */
-  [Symbol.for("nodejs.util.inspect.custom")](...context: unknown[]): string {
-    return showState(this, "Lane", context, () => {
-      const { name } = unproxy(this).#slots.config;
-      const { running, waiting, concurrency, paused } = this;
-      return { ...name && { name }, running, waiting, concurrency, paused };
-    });
   }
 }

@@ -9,8 +9,7 @@ import type {
 } from "./internal/call/monitor/events.ts";
 import { BOOLEAN, check, FUNCTION, readOptions } from "./internal/call/options.ts";
 import { type MonitorOptions, START_TRACE, type StartTrace } from "./internal/call/trace.ts";
-import { isInstance } from "./internal/host/brand.ts";
-import { showState } from "./internal/host/inspect.ts";
+import { brandAndShow } from "./internal/host/inspect.ts";
 import { isPrimitive } from "./internal/host/primitive.ts";
 import { allowProxies, unproxy } from "./internal/host/unproxy.ts";
 
@@ -37,8 +36,10 @@ export type { MonitoredCall, MonitorEvent, MonitorEventDetail, MonitorOptions, P
  * @throws {TypeError} From the constructor or `subscribe`, for an invalid argument.
  */
 export class Monitor {
-  /** Identifies the class across copies of the library. */
-  protected static readonly onelaneBrand: string = "onelane.Monitor";
+  /** Identifies the class across copies of the library, and says what `console.log` shows. */
+  protected static readonly onelaneBrand: string =
+    // tsc keeps this mark only at the start of a line.
+    /* @__PURE__ */ brandAndShow(this, "Monitor", (monitor) => ({ calls: monitor.calls() }));
   readonly #registry: Registry = {
     events: new Broadcast(),
     calls: new Set(),
@@ -69,11 +70,6 @@ export class Monitor {
     allowProxies(this);
   }
 
-  /** Also accepts an instance from another copy of the library. */
-  static [Symbol.hasInstance](value: unknown): boolean {
-    return isInstance(value, this);
-  }
-
   /** Whether `calls()` has any. */
   get busy(): boolean {
     return unproxy(this).#registry.calls.size > 0;
@@ -83,10 +79,5 @@ export class Monitor {
   calls(): readonly MonitoredCall[] {
     const now = performance.now();
     return Object.freeze(Array.from(unproxy(this).#registry.calls, (call) => call.snapshot(now)));
-  }
-
-  /** What `console.log` shows. */
-  [Symbol.for("nodejs.util.inspect.custom")](...context: unknown[]): string {
-    return showState(this, "Monitor", context, () => ({ calls: this.calls() }));
   }
 }

@@ -1,5 +1,4 @@
-import { isInstance } from "./internal/host/brand.ts";
-import { showState } from "./internal/host/inspect.ts";
+import { brandAndShow } from "./internal/host/inspect.ts";
 import { allowProxies, unproxy } from "./internal/host/unproxy.ts";
 import { type Entry, KeyTable } from "./internal/matching/key_table.ts";
 
@@ -20,19 +19,20 @@ import { type Entry, KeyTable } from "./internal/matching/key_table.ts";
  * ```
  */
 export class StructuralMap<K, V> {
-  /** Identifies the class across copies of the library. */
-  protected static readonly onelaneBrand: string = "onelane.StructuralMap";
+  /** Identifies the class across copies of the library, and says what `console.log` shows. */
+  protected static readonly onelaneBrand: string =
+    // tsc keeps this mark only at the start of a line.
+    /* @__PURE__ */ brandAndShow(
+      this,
+      "StructuralMap",
+      (map) => ({ size: map.size, values: [...map.values()] }),
+    );
   readonly #table = new KeyTable<V>();
   readonly #entries = new Set<Entry<V>>();
 
   /** Creates an empty map. */
   constructor() {
     allowProxies(this);
-  }
-
-  /** Also accepts an instance from another copy of the library. */
-  static [Symbol.hasInstance](value: unknown): boolean {
-    return isInstance(value, this);
   }
 
   /** The number of entries. */
@@ -76,15 +76,5 @@ export class StructuralMap<K, V> {
   /** The values, in the order in which their keys were added. */
   *values(): IterableIterator<V> {
     for (const entry of unproxy(this).#entries) yield entry.value as V;
-  }
-
-  /** What `console.log` shows. */
-  [Symbol.for("nodejs.util.inspect.custom")](...context: unknown[]): string {
-    return showState(
-      this,
-      "StructuralMap",
-      context,
-      () => ({ size: this.size, values: [...this.values()] }),
-    );
   }
 }

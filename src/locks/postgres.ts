@@ -63,7 +63,7 @@ function readPool(given: PostgresPool | PostgresSql): Pool {
 }
 
 /** What all locks on one client share. */
-const clients = new WeakMap<object, { pool: Pool; quota: Quota }>();
+const clients = /* @__PURE__ */ new WeakMap<object, { pool: Pool; quota: Quota }>();
 
 function readClient(given: PostgresPool | PostgresSql): { pool: Pool; quota: Quota } {
   if (!clients.has(given)) {

@@ -52,7 +52,7 @@ export interface RedisLockOptions {
 }
 
 /** All locks on one client share its connection for wake-ups. */
-const inboxes = new WeakMap<object, Inbox>();
+const inboxes = /* @__PURE__ */ new WeakMap<object, Inbox>();
 
 /**
  * A lock on a Redis key, with a lease that is renewed while the task runs.

@@ -1,5 +1,5 @@
 /** Registered, so that one copy of the library can read another's. */
-const FENCING_TOKEN = Symbol.for("onelane.fencingToken");
+const FENCING_TOKEN = /* @__PURE__ */ Symbol.for("onelane.fencingToken");
 
 type Fenced = AbortSignal & { [FENCING_TOKEN]?: bigint };
 

@@ -10,7 +10,7 @@ interface Subscription {
   readonly notify: () => void;
 }
 
-const subscriptions = new WeakMap<AbortSignal, Subscription | undefined>();
+const subscriptions = /* @__PURE__ */ new WeakMap<AbortSignal, Subscription | undefined>();
 
 function removeListener(signal: AbortSignal, notify: () => void): void {
   try {

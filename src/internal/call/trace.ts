@@ -37,7 +37,7 @@ export interface TraceGroup {
 export type StartTrace = (name: string, key: unknown, taskName?: string) => Trace;
 
 /** Where a `Monitor` keeps its `StartTrace`. Registered, so that it serves every copy. */
-export const START_TRACE: unique symbol = Symbol.for("onelane.startTrace");
+export const START_TRACE: unique symbol = /* @__PURE__ */ Symbol.for("onelane.startTrace");
 
 /** Options for seeing what calls do. */
 export interface MonitorOptions {

@@ -31,10 +31,10 @@ export interface Entrance {
 }
 
 /** Registered, so that two copies of the library can be stacked. */
-const ENTRANCE = Symbol.for("onelane.entrance");
+const ENTRANCE = /* @__PURE__ */ Symbol.for("onelane.entrance");
 
 /** Where a wrapper's task keeps the name of its calls. */
-const CALL_NAME = Symbol.for("onelane.callName");
+const CALL_NAME = /* @__PURE__ */ Symbol.for("onelane.callName");
 
 type Enterable = Work & { [ENTRANCE]?: Entrance; [CALL_NAME]?: string };
 

@@ -1,4 +1,4 @@
-import { isInstance } from "./brand.ts";
+import { brand } from "./brand.ts";
 
 /**
  * The base class of every failure that onelane itself reports.
@@ -15,14 +15,11 @@ import { isInstance } from "./brand.ts";
  */
 export class OnelaneError extends Error {
   /** Identifies the class across copies of the library. */
-  protected static readonly onelaneBrand: string = "onelane.OnelaneError";
+  protected static readonly onelaneBrand: string =
+    // tsc keeps this mark only at the start of a line.
+    /* @__PURE__ */ brand(this, "OnelaneError");
   /** The name of the class. */
   override name: string = (this.constructor as typeof OnelaneError).onelaneBrand.split(".")[1]!;
-
-  /** Also accepts an instance from another copy of the library. */
-  static override [Symbol.hasInstance](value: unknown): boolean {
-    return isInstance(value, this);
-  }
 }
 
 /**

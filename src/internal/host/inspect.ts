@@ -1,26 +1,28 @@
+import { brand } from "./brand.ts";
+
 type Inspect = (value: unknown, options: unknown) => string;
 
 /** The objects that are being shown. The runtime cannot see a cycle that passes through them. */
-const showing = new Set<object>();
+const showing = /* @__PURE__ */ new Set<object>();
 
-/**
- * The result of a `nodejs.util.inspect.custom` method, which Node, Deno and Bun all call for
- * `console.log`. `context` is that method's arguments.
- */
-export function showState(
-  owner: object,
+/** Like `brand`, and also adds the method that Node, Deno and Bun call for `console.log`. */
+export function brandAndShow<T extends object>(
+  Class: { prototype: T },
   className: string,
-  context: unknown[],
-  readState: () => object,
+  readState: (instance: T) => object,
 ): string {
-  const [depth, options, inspect] = context as [number, object, Inspect];
-  // Bun also asks a class's prototype.
-  if (Object.hasOwn(owner, "constructor")) return className;
-  if (showing.has(owner)) return "[Circular]";
-  showing.add(owner);
-  try {
-    return `${className} ${inspect(readState(), { ...options, depth })}`;
-  } finally {
-    showing.delete(owner);
+  function show(this: T, depth: number, options: object, inspect: Inspect): string {
+    // Bun also asks a class's prototype.
+    if (Object.hasOwn(this, "constructor")) return className;
+    if (showing.has(this)) return "[Circular]";
+    showing.add(this);
+    try {
+      return `${className} ${inspect(readState(this), { ...options, depth })}`;
+    } finally {
+      showing.delete(this);
+    }
   }
+  const method = { value: show, writable: true, configurable: true };
+  Object.defineProperty(Class.prototype, Symbol.for("nodejs.util.inspect.custom"), method);
+  return brand(Class, className);
 }

@@ -1,7 +1,7 @@
 /** Messages can name things that come from data, so there is a limit to how many are remembered. */
 const MAX_WARNINGS = 1000;
 
-const given = new Set<string>();
+const given = /* @__PURE__ */ new Set<string>();
 
 /**
  * For a likely mistake that must not become an error. `message` names the cause and the cure.

@@ -23,7 +23,7 @@ import { holdAndSort, type SymbolOrder } from "./symbol_order.ts";
 type PlainObject = Record<PropertyKey, unknown>;
 
 /** No key can contain this token, since users never see it. */
-const NESTED = Symbol();
+const NESTED = /* @__PURE__ */ Symbol();
 
 /** Whether `value` is known to stand for itself. V8 hashes a bigint by its low 64 bits alone. */
 export function isToken(value: unknown): boolean {

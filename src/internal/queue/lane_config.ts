@@ -41,45 +41,54 @@ const isDelay = (delay: number): boolean => typeof delay === "function" || delay
 const isPositive = (value: number): boolean => value > 0 && isCount(value);
 const POSITIVE: Rule = ["number", "a positive integer", isPositive];
 
-export const CALL_RULES: Rules = {
-  ...WAIT_RULES,
-  ...MONITOR_RULES,
-  priority: ["number", "a number", (n: number) => !isNaN(n)],
-  weight: ["number", "a positive integer or Infinity", isPositive],
-  runTimeout: DURATION,
-  attempts: POSITIVE,
-  retryIf: FUNCTION,
-  retryDelay: ["number function", "a function or a number, 0 or more", isDelay],
-};
+export const CALL_RULES: Rules = /* @__PURE__ */ Object.assign(
+  {},
+  WAIT_RULES,
+  MONITOR_RULES,
+  {
+    priority: ["number", "a number", (n: number) => !isNaN(n)],
+    weight: ["number", "a positive integer or Infinity", isPositive],
+    runTimeout: DURATION,
+    attempts: POSITIVE,
+    retryIf: FUNCTION,
+    retryDelay: ["number function", "a function or a number, 0 or more", isDelay],
+  } satisfies Rules,
+);
 
 /**
  * Wrappers reach a lane through its public `run`, since it may be a subclass or another copy's. So
  * they pass their hooks as options, and mark those with this. Older copies mark only their task.
  */
-export const HAS_HOOKS: unique symbol = Symbol.for("onelane.hasHooks");
-const HOOK_RULES: Rules = {
-  ...CALL_RULES,
-  outer: OBJECT,
-  mapResult: FUNCTION,
-  onCallEnd: FUNCTION,
-};
+export const HAS_HOOKS: unique symbol = /* @__PURE__ */ Symbol.for("onelane.hasHooks");
+const HOOK_RULES: Rules = /* @__PURE__ */ Object.assign(
+  {},
+  CALL_RULES,
+  {
+    outer: OBJECT,
+    mapResult: FUNCTION,
+    onCallEnd: FUNCTION,
+  } satisfies Rules,
+);
 
 /** The options that belong to a lane as a whole, and so cannot be set by one of its users. */
-export const LANE_RULES: Rules = {
-  ...EDGE_RULES,
-  concurrency: POSITIVE,
-  maxWaiting: ["number", "an integer, 0 or more", isCount],
-  afterFailure: [
-    "string",
-    '"continue" or "rejectWaiting"',
-    (mode: string) => mode === "continue" || mode === "rejectWaiting",
-  ],
-  rejectNested: BOOLEAN,
-  lock: LOCK,
-};
+export const LANE_RULES: Rules = /* @__PURE__ */ Object.assign(
+  {},
+  EDGE_RULES,
+  {
+    concurrency: POSITIVE,
+    maxWaiting: ["number", "an integer, 0 or more", isCount],
+    afterFailure: [
+      "string",
+      '"continue" or "rejectWaiting"',
+      (mode: string) => mode === "continue" || mode === "rejectWaiting",
+    ],
+    rejectNested: BOOLEAN,
+    lock: LOCK,
+  } satisfies Rules,
+);
 
 /** All that a lane takes: its own options, and defaults for its calls. */
-export const ALL_RULES: Rules = { ...CALL_RULES, ...LANE_RULES };
+export const ALL_RULES: Rules = /* @__PURE__ */ Object.assign({}, CALL_RULES, LANE_RULES);
 
 /** The call options in `options`, as defaults for many calls; `undefined` if there are none. */
 export function readDefaults(action: string, options?: CallOptions): CallOptions | undefined {

@@ -103,12 +103,12 @@ class PlainWaiter implements Claimant {
 
   #succeed(value: unknown): void {
     const lane = this.#lane;
-    const heir = this.#heir();
+    const heir = this.heir();
     if (!heir) releaseBeforeCaller(() => release(lane));
     this.#resolve!(value);
     if (!heir) return;
     // Resolving reads the value's `then`, which may be user code.
-    if (heir !== this.#heir()) return release(lane);
+    if (heir !== this.heir()) return release(lane);
     heir.#wakeWithSlot();
     lane.leaveToHeir();
   }
@@ -117,8 +117,10 @@ class PlainWaiter implements Claimant {
    * The waiter that can have this call's slot at once, which saves a backlog a tenth of its time. It
    * must be plain, so that it cannot leave and let a new call in before this call's caller resumes.
    * And nothing else may run, whose end it could overtake.
+   *
+   * Not `#heir`: tsc would give the class a top-level alias, which keeps it in every bundle.
    */
-  #heir(): PlainWaiter | undefined {
+  private heir(): PlainWaiter | undefined {
     const next = this.#lane.nextWaiter;
     return this.#lane.state.running === 1 && next instanceof PlainWaiter ? next : undefined;
   }

@@ -21,7 +21,7 @@ import { runWithRetries } from "./retries.ts";
 import { type Claimant, Slots } from "./slots.ts";
 
 /** The result of a call with `skipIfBusy` that would have had to wait. */
-export const SKIPPED: unique symbol = Symbol();
+export const SKIPPED: unique symbol = /* @__PURE__ */ Symbol();
 
 /**
  * Resolves with the outcome of `task`, or without one with a permit. The call must have entered its
