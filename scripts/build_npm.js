@@ -4,7 +4,8 @@ import { build, emptyDir } from "@deno/dnt";
 import { cpSync } from "node:fs";
 import jsr from "../deno.json" with { type: "json" };
 import npm from "../package.json" with { type: "json" };
-import { DNT_LAYOUT, entryFields, finishBuild, writeManifest } from "./npm_package.js";
+import { finishBuild } from "./finish_build.js";
+import { DNT_LAYOUT, entryFields, writeManifest } from "./npm_package.js";
 
 const FIELDS = [
   "name",
@@ -14,25 +15,31 @@ const FIELDS = [
   "license",
   "sideEffects",
   "engines",
-  "peerDependencies",
-  "peerDependenciesMeta",
 ];
+const manifest = Object.fromEntries(FIELDS.map((field) => [field, npm[field]]));
 
 await emptyDir("npm");
 await build({
   entryPoints: Object.entries(jsr.exports).map(([name, path]) => ({ name, path })),
   outDir: "npm",
-  scriptModule: "cjs",
+  // `finishBuild` makes the CommonJS from the bundled ESM.
+  scriptModule: false,
   shims: {},
   polyfills: false,
   test: false,
   skipSourceOutput: true,
   compilerOptions: { target: "ES2022", lib: ["ESNext", "DOM"] },
-  package: { ...Object.fromEntries(FIELDS.map((field) => [field, npm[field]])), type: "module" },
-  postBuild() {
-    const manifest = JSON.parse(Deno.readTextFileSync("npm/package.json"));
-    writeManifest("npm/package.json", { ...manifest, ...entryFields(DNT_LAYOUT) });
-    finishBuild("npm", DNT_LAYOUT);
+  // Node's types serve the compiler alone. The manifest that is published replaces this one.
+  package: { ...manifest, devDependencies: { "@types/node": npm.devDependencies["@types/node"] } },
+  async postBuild() {
+    const files = [...Object.values(DNT_LAYOUT), "docs/"];
+    writeManifest("npm/package.json", {
+      ...manifest,
+      type: "module",
+      files,
+      ...entryFields(DNT_LAYOUT),
+    });
+    await finishBuild("npm", DNT_LAYOUT);
     for (const name of ["README.md", "LICENSE", "docs"]) {
       cpSync(name, `npm/${name}`, { recursive: true });
     }

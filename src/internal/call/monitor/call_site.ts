@@ -1,6 +1,9 @@
 /** More than the library has frames between a caller and this file. */
 const OWN_FRAMES = 12;
 
+/** The library's folder, from this file's path in the source or its chunk's path in the npm build. */
+const OWN_FOLDER = /[^\s(@]*(?=internal[\\/](call[\\/]monitor|onelane_chunks))/;
+
 /** The current stack, without the library's frames where those have files of their own. */
 export function callSite(): string {
   const engine = Error as { stackTraceLimit?: number };
@@ -10,6 +13,6 @@ export function callSite(): string {
   const stack = `${new Error().stack}`;
   if (limit !== undefined) Reflect.set(engine, "stackTraceLimit", limit);
   const frames = stack.replace(/^Error.*\n/, "").split("\n");
-  const folder = /[^\s(@]*(?=internal[\\/]call[\\/]monitor)/.exec(stack)?.[0];
+  const folder = OWN_FOLDER.exec(stack)?.[0];
   return frames.filter((frame) => !folder || !frame.includes(folder)).join("\n");
 }

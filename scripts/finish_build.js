@@ -1,0 +1,24 @@
+// The last step of both npm builds.
+import { mkdirSync, rmSync, writeFileSync } from "node:fs";
+import { dirname, join, resolve } from "node:path";
+import { bundleCode } from "./bundle_code.js";
+import { collectDeclarations } from "./declarations.js";
+import { writeManifest } from "./npm_package.js";
+
+/**
+ * Replaces the compiler's output, which is one ES module and one declaration file for each source
+ * file, with what the package in `folder` ships.
+ */
+export async function finishBuild(folder, layout) {
+  const compiled = resolve(folder, layout.esm);
+  const files = [...await bundleCode(compiled, layout), ...collectDeclarations(compiled, layout)];
+  rmSync(compiled, { recursive: true });
+  for (const [path, text] of files) {
+    mkdirSync(join(folder, dirname(path)), { recursive: true });
+    writeFileSync(join(folder, path), text);
+  }
+  // Bundlers read `sideEffects` from the nearest package.json.
+  for (const [format, type] of [[layout.esm, "module"], [layout.cjs, "commonjs"]]) {
+    writeManifest(join(folder, format, "package.json"), { type, sideEffects: false });
+  }
+}
