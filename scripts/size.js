@@ -1,10 +1,37 @@
-// Measures what an application's bundle grows by, minified by esbuild and gzipped, and checks that
-// each import leaves the others out.
+// Measures what an application's bundle grows by for each import from the packed package, minified
+// by esbuild and gzipped, and checks that each import leaves the others out. The argument is the
+// package's folder, as in check_package.js.
 import { basename } from "node:path";
 import process from "node:process";
 import { gzipSync } from "node:zlib";
 import { buildSync } from "esbuild";
+import { installPackage } from "./install_package.js";
 import { ROOT } from "./runtimes.js";
+import { findShakingFaults } from "./tree_shaking.js";
+
+/** For each entry point, the most bytes that an import may cost. */
+const LIMITS = {
+  "onelane": {
+    singleFlight: 10_900,
+    coalesce: 11_600,
+    latest: 11_200,
+    Lane: 10_300,
+    KeyedLane: 12_900,
+    serial: 14_100,
+    serialObject: 11_600,
+    series: 3_000,
+    StructuralMap: 3_300,
+    Monitor: 3_200,
+    "*": 21_000,
+  },
+  "onelane/lite": {
+    Lane: 1_100,
+    serial: 1_300,
+    coalesce: 1_100,
+    "latest, withSignal": 1_500,
+    singleFlight: 4_400,
+  },
+};
 
 /** For each export, the files that a bundle has only if it needs that export. */
 const OWN_FILES = {
@@ -21,27 +48,10 @@ const OWN_FILES = {
 };
 const BUILT_ON = { serial: ["Lane", "KeyedLane"], serialObject: ["Lane"] };
 
-/** The most bytes that an import may cost. */
-const LIMITS = {
-  singleFlight: 10_500,
-  coalesce: 11_100,
-  latest: 10_700,
-  Lane: 10_000,
-  KeyedLane: 13_000,
-  serial: 14_500,
-  serialObject: 11_500,
-  series: 3_500,
-  StructuralMap: 3_500,
-  Monitor: 3_000,
-  everything: 21_500,
-};
-
-function bundle(name) {
+function bundle(names, specifier, resolveDir) {
+  const contents = `export ${names === "*" ? "*" : `{ ${names} }`} from "${specifier}"`;
   const { outputFiles, metafile } = buildSync({
-    stdin: {
-      contents: `export ${name === "everything" ? "*" : `{ ${name} }`} from "./mod.ts"`,
-      resolveDir: ROOT,
-    },
+    stdin: { contents, resolveDir },
     bundle: true,
     minify: true,
     format: "esm",
@@ -62,13 +72,21 @@ function fail(message) {
   process.exitCode = 1;
 }
 
+const { cwd } = installPackage(process.argv[2]);
+for (const [specifier, limits] of Object.entries(LIMITS)) {
+  for (const [names, limit] of Object.entries(limits)) {
+    const { bytes } = bundle(names, specifier, cwd);
+    console.log(`${names} from ${specifier}: ${bytes} bytes`);
+    if (bytes > limit) fail(`${names} from ${specifier} is past its limit of ${limit} bytes`);
+  }
+}
+
+// Only a bundle of the source knows which file its code came from.
 const EXPORTS = Object.keys(OWN_FILES);
-for (const name of new Set([...EXPORTS, ...Object.keys(LIMITS), "everything"])) {
-  const { bytes, files } = bundle(name);
-  console.log(`${name}: ${bytes} bytes`);
-  if (LIMITS[name] === undefined) fail(`${name} has no limit`);
-  else if (bytes > LIMITS[name]) fail(`${name} is past its limit of ${LIMITS[name]} bytes`);
-  const needed = name === "everything" ? EXPORTS : [name, ...BUILT_ON[name] ?? []];
+for (const name of [...EXPORTS, "*"]) {
+  if (!(name in LIMITS.onelane)) fail(`${name} has no limit`);
+  const { files } = bundle(name, "./mod.ts", ROOT);
+  const needed = name === "*" ? EXPORTS : [name, ...BUILT_ON[name] ?? []];
   for (const [owner, ownFiles] of Object.entries(OWN_FILES)) {
     for (const file of ownFiles) {
       const isIn = files.includes(file);
@@ -77,3 +95,5 @@ for (const name of new Set([...EXPORTS, ...Object.keys(LIMITS), "everything"])) 
     }
   }
 }
+
+for await (const fault of findShakingFaults(cwd)) fail(fault);

@@ -18,6 +18,8 @@ const assertRefused = (lock) =>
 const USES = {
   ".": async ({ serial }) =>
     assert.deepEqual([await serial(() => 1)(), await smoke()], [1, EXPECTED]),
+  "./lite": async ({ latest, withSignal }) =>
+    assert.equal(await latest(withSignal((signal) => signal.aborted))(), false),
   "./compat/seq": async ({ seq }) => assert.equal(await seq((n) => n)(1), 1),
   "./compat/coalescifn": ({ coalesce }) => assert.throws(() => coalesce(decodeURI)("%"), URIError),
   "./compat/sequentialize": async ({ sequentialize }) =>
@@ -59,7 +61,25 @@ for (const entryPoint of entryPoints) {
   for (const name of Object.keys(imported).filter((name) => name !== "module.exports")) {
     assert.equal(typeof required[name], typeof imported[name], `${specifier}: ${name}`);
     assert.equal(required[name] === imported[name], copies === "one", `${specifier}: ${name}`);
+    // A bundler renames what clashes, and stacks and `console.log` would show it.
+    if (!entryPoint.startsWith("./compat/")) assert.equal(imported[name].name, name);
   }
 }
+
+for (const load of [(specifier) => import(specifier), require]) {
+  const main = await load("onelane");
+  assert.equal((await load("onelane/lite")).withSignal, main.withSignal);
+
+  // `instanceof` would accept a second copy of the class.
+  const lock = (await load("onelane/redis")).redisLock(refuse, "a");
+  const error = await new main.Lane({ lock }).run(() => {}).catch((error) => error);
+  assert.equal(error.constructor, main.LockUnavailableError);
+
+  const monitor = new main.Monitor({ stacks: true });
+  const call = main.serial(async () => {}, { monitor })();
+  assert.match(monitor.calls()[0].stack.split("\n")[0], /consumer\.js/);
+  await call;
+}
+
 const runtime = globalThis.Bun ? "Bun" : globalThis.Deno ? "Deno" : `Node ${process.version}`;
 console.log(`${entryPoints.length} entry points work on ${runtime} (copies: ${copies})`);

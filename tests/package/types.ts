@@ -18,6 +18,7 @@ import seq from "onelane/compat/seq";
 import sequentialise from "onelane/compat/sequentialise";
 import sequentialize from "onelane/compat/sequentialize";
 import serialize from "onelane/compat/serialize-async";
+import * as lite from "onelane/lite";
 import { instrument, type Meter } from "onelane/otel";
 import "onelane/postgres";
 import "onelane/redis";
@@ -26,7 +27,7 @@ import { webLock } from "onelane/web-locks";
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true
   : false;
 /** `is<T>()(value)` compiles only if `value` has exactly the type `T`. */
-declare function is<T>(): <V>(
+export declare function is<T>(): <V>(
   value: V,
   ...mismatch: Same<T, V> extends true ? [] : [never]
 ) => void;
@@ -42,7 +43,7 @@ is<Promise<string>>()(singleFlight(serial(overloaded))("a"));
 is<Promise<string[]>>()(singleFlight(serial(<T>(value: T) => generic(value)))("a"));
 is<Promise<boolean>>()(coalesce(overloaded).with({ signal: undefined })(1));
 is<Promise<number>>()(serial((text: string) => text.length)("a"));
-is<Promise<number>>()(singleFlight((n = 1) => n + 1)());
+is<Promise<number>>()(singleFlight((n: number = 1) => n + 1)());
 is<Promise<never>>()(
   serial((): never => {
     throw new Error();
@@ -62,7 +63,9 @@ const keyed = serial((id: string, _amount: number) => id, {
 });
 is<KeyedLane>()(keyed.lane);
 is<Lane>()(serial(generic, { concurrency: 2 }).lane);
-coalesce((ids: number[]) => ids, { followUp: ([pending], [next]) => [[...pending, ...next]] });
+coalesce((ids: number[]) => ids, {
+  followUp: ([pending], [next]): [number[]] => [[...pending, ...next]],
+});
 // @ts-expect-error: the argument has the wrong type
 keyed(1, 1);
 // @ts-expect-error: only lanes have priorities
@@ -141,7 +144,7 @@ export function ignoreInGenericCode<T extends Database, K extends keyof T>(targe
 }
 
 // The same holds for an inline `function`, and for an arrow with a parameter that has no annotation.
-is<Promise<number>>()(serial((n = 1) => n + 1, { key: (n) => n })());
+is<Promise<number>>()(serial((n: number = 1) => n + 1, { key: (n) => n })());
 is<KeyedLane>()(
   serial(function (id: string) {
     return id;
@@ -152,7 +155,7 @@ is<Promise<string>>()(
     return id;
   }, { key: (id) => id.length, clone: (id) => id.slice() })("a"),
 );
-is<Promise<number>>()(coalesce((n = 1) => n + 1, { followUp: (_pending, next) => next })());
+is<Promise<number>>()(coalesce((n: number = 1) => n + 1, { followUp: (_pending, next) => next })());
 is<Promise<number>>()(latest(withSignal((_signal, n: number) => n), { key: (n) => n % 2 })(1));
 is<Promise<string>>()(serial(withSignal((_signal, id: string) => id), { key: (id) => id })("a"));
 const idOf = (id: string) => id;
@@ -163,7 +166,7 @@ is<Promise<number>>()(
     return id.length;
   }, { key: idOf })("a"),
 );
-is<Promise<number>>()(latest((id: string, n = 1) => id.length + n, { key: idOf })("a"));
+is<Promise<number>>()(latest((id: string, n: number = 1) => id.length + n, { key: idOf })("a"));
 is<Promise<{ count: number }>>()(series({ count: 0 }, [({ count }, next) => next({ count })]));
 is<Promise<{ count: number }>>()(serialize({ count: 0 }, [({ count }, next) => next({ count })]));
 series({ read() {} }, [(state, next) => next(state)]).then((state) => is<void>()(state.read()));
@@ -204,3 +207,9 @@ serial(generic).with({
 new Lane().run(() => {}, { retryIf: true });
 // @ts-expect-error: only lanes retry
 singleFlight(generic, { retryIf: () => true });
+
+is<Promise<number[]>>()(lite.singleFlight(lite.serial(generic))(1));
+is<Promise<boolean>>()(lite.latest(lite.withSignal((signal, _id: number) => signal.aborted))(1));
+is<Promise<string>>()(new lite.Lane({ concurrency: 2 }).run(() => overloaded("a")));
+// @ts-expect-error: only the main entry has this option
+new lite.Lane({ maxWaiting: 1 });

@@ -7,8 +7,8 @@ import { toolFolders, toolRanges } from "../../scripts/tool_groups.js";
 const ROOT = new URL("../../", import.meta.url);
 const text = (name) => readFileSync(new URL(name, ROOT), "utf8");
 const read = (name) => JSON.parse(text(name));
-/** `npm run bench:locks` takes its packages from tools/servers. */
-const NODE_ONLY = /^bench\/lock/;
+/** These benchmarks run on Node, with packages from tools/. */
+const NODE_ONLY = /^bench\/(lock|load)/;
 const sourcesIn = (folder) =>
   readdirSync(new URL(folder, ROOT), { recursive: true })
     .filter((name) => /\.[jt]s$/.test(name))

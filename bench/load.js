@@ -1,0 +1,72 @@
+// Times loading the packed package and its peers, each in a fresh Node process, and sizes the peers
+// as scripts/size.js sizes onelane. It fails if an entry takes too long beside its peer.
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import process from "node:process";
+import { gzipSync } from "node:zlib";
+import { BUNDLERS } from "../scripts/bundlers.js";
+import { installPackage } from "../scripts/install_package.js";
+import { NODE, NODE_24, output } from "../scripts/runtimes.js";
+import { toolRanges } from "../scripts/tool_groups.js";
+
+const ROUNDS = 21;
+const MAX_RATIO = 1.25;
+/** Each load, and the peer's that it is held against. */
+const PAIRS = [
+  ['await import("onelane")', 'await import("p-queue")'],
+  ['require("onelane")', 'await import("p-queue")'],
+  ['await import("onelane/lite")', 'await import("p-limit")'],
+  ['require("onelane/lite")', 'await import("p-limit")'],
+];
+const PEER_EXPORTS = {
+  "p-limit": "default",
+  "p-queue": "default",
+  "async-mutex": "Mutex",
+  "p-memoize": "default",
+  "p-debounce": "default",
+};
+
+const { cwd, install } = installPackage(process.argv[2]);
+install(...Object.keys(PEER_EXPORTS).map((name) => `${name}@${toolRanges()[name]}`));
+
+/** The milliseconds that `load` takes in a program that is already running as an ES module. */
+function time(node, load) {
+  const program = `
+    import { createRequire } from "node:module";
+    const require = createRequire(import.meta.url);
+    const start = performance.now();
+    ${load};
+    const end = performance.now();
+    console.log(end - start);`;
+  writeFileSync(join(cwd, "load.js"), program);
+  return Number(output(node, ["load.js"], { cwd }));
+}
+
+/** Other work on the machine only ever adds time. */
+const lowerQuartile = (values) => values.toSorted((a, b) => a - b)[values.length >> 2];
+
+for (const node of [NODE, NODE_24]) {
+  const times = new Map(PAIRS.flat().map((load) => [load, []]));
+  for (let round = 0; round < ROUNDS; round++) {
+    for (const [load, samples] of times) samples.push(time(node, load));
+  }
+  console.log(`Node ${output(node, ["--version"])}`);
+  for (const pair of PAIRS) {
+    const [own, peer] = pair.map((load) => lowerQuartile(times.get(load)));
+    const ratio = own / peer;
+    console.log(
+      `  ${pair[0]}: ${own.toFixed(1)} ms, ${ratio.toFixed(2)} times ${pair[1]}: ${
+        peer.toFixed(1)
+      } ms`,
+    );
+    if (ratio <= MAX_RATIO) continue;
+    console.error(`  That is more than ${MAX_RATIO} times`);
+    process.exitCode = 1;
+  }
+}
+
+for (const [peer, name] of Object.entries(PEER_EXPORTS)) {
+  writeFileSync(join(cwd, "peer.js"), `export { ${name} } from "${peer}";`);
+  const code = await BUNDLERS.esbuild(join(cwd, "peer.js"));
+  console.log(`${name} from ${peer}: ${gzipSync(code, { level: 9 }).length} bytes`);
+}

@@ -1,0 +1,22 @@
+import { mkdtempSync, readdirSync, realpathSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join, resolve } from "node:path";
+import process from "node:process";
+import { npm, ROOT } from "./runtimes.js";
+
+/**
+ * Packs a build and installs it in a new project outside the checkout, which lasts until this
+ * process ends. `folder` is the package's: this checkout by default, or `npm` for dnt's build.
+ */
+export function installPackage(folder = ROOT) {
+  const cwd = realpathSync(mkdtempSync(join(tmpdir(), "onelane-consumer-")));
+  process.on("exit", () => rmSync(cwd, { recursive: true }));
+  const install = (...names) =>
+    npm(["install", "--prefer-offline", "--loglevel=error", ...names], { cwd });
+
+  npm(["pack", "--loglevel=error", "--pack-destination", cwd], { cwd: resolve(folder) });
+  const tarball = join(cwd, readdirSync(cwd)[0]);
+  writeFileSync(join(cwd, "package.json"), '{ "type": "module" }');
+  install(tarball);
+  return { cwd, tarball, install };
+}
