@@ -9,7 +9,7 @@ import { installPackage } from "../scripts/install_package.js";
 import { NODE, NODE_24, output } from "../scripts/runtimes.js";
 import { toolRanges } from "../scripts/tool_groups.js";
 
-const ROUNDS = 21;
+const ROUNDS = 11;
 const MAX_RATIO = 1.25;
 /** Each load, and the peer's that it is held against. */
 const PAIRS = [

@@ -2,6 +2,6 @@
 import * as main from "onelane";
 import * as lite from "onelane/lite";
 
-if (lite.Lane !== main.Lane || require("onelane/lite").Lane !== main.Lane) {
+if (lite.Lane !== main.Lane || require("onelane/lite").Lane !== require("onelane").Lane) {
   throw new Error("On Workers, onelane/lite must be the main entry");
 }
