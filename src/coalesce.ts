@@ -1,4 +1,4 @@
-import type { Rule } from "./internal/call/options.ts";
+import { FUNCTION, type Rule } from "./internal/call/options.ts";
 import { objectReceiver } from "./internal/host/receiver.ts";
 import { merging, repeating } from "./internal/sharing/follow_ups.ts";
 import type { SharingOptions } from "./internal/sharing/sharing_options.ts";
@@ -64,7 +64,7 @@ export type Coalesced<F extends Callable> = Promised<F> & {
  * @throws {TypeError | RangeError} If an argument or option is invalid.
  */
 export function coalesce<F extends Callable>(fn: F, options?: CoalesceOptions<F>): Coalesced<F> {
-  const config = readSharingConfig("coalesce", fn, options, { followUp: FOLLOW_UP });
+  const config = readSharingConfig("coalesce", fn, options, { key: FUNCTION, followUp: FOLLOW_UP });
   const { followUp, isPlain, key } = config;
   let policy: Policy = (track, call, caller) => {
     if (!track.isIdle) return track.plan(call, caller);

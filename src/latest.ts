@@ -1,5 +1,5 @@
 import type { Coalesced } from "./coalesce.ts";
-import { BOOLEAN, check } from "./internal/call/options.ts";
+import { BOOLEAN, check, FUNCTION } from "./internal/call/options.ts";
 import type { SharingOptions } from "./internal/sharing/sharing_options.ts";
 import { readSharingConfig } from "./internal/sharing/sharing_wrapper.ts";
 import type { Policy } from "./internal/sharing/track.ts";
@@ -47,7 +47,7 @@ export interface LatestOptions<F extends Callable> extends SharingOptions {
  * @throws {TypeError | RangeError} If an argument or option is invalid.
  */
 export function latest<F extends Callable>(fn: F, options?: LatestOptions<F>): Coalesced<F> {
-  const config = readSharingConfig("latest", fn, options, { overlap: BOOLEAN });
+  const config = readSharingConfig("latest", fn, options, { key: FUNCTION, overlap: BOOLEAN });
   if (config.overlap) {
     check("wrap function", "lock", config.lock, ["undefined", 'left out with "overlap"']);
   }

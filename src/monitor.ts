@@ -7,6 +7,7 @@ import type {
   MonitorEventDetail,
   PrimitiveKey,
 } from "./internal/call/monitor/events.ts";
+import { warnOfUnknown } from "./internal/call/mistakes.ts";
 import { BOOLEAN, check, FUNCTION, readOptions } from "./internal/call/options.ts";
 import { type MonitorOptions, START_TRACE, type StartTrace } from "./internal/call/trace.ts";
 import { brandAndShow } from "./internal/host/inspect.ts";
@@ -59,7 +60,7 @@ export class Monitor {
   /** Creates a monitor. With `stacks: true` it records where each call was made, which is slow. */
   constructor(options?: { stacks?: boolean | undefined }) {
     const rules = { stacks: BOOLEAN };
-    const { stacks } = readOptions("create monitor", options, rules, "Monitor");
+    const { stacks } = readOptions("create monitor", options, rules, warnOfUnknown("Monitor"));
     const startTrace: StartTrace = (name, key, taskName) => {
       const isShown = key !== undefined && isPrimitive(key);
       const shown = isShown ? { name, key: key as PrimitiveKey } : { name };

@@ -1,4 +1,5 @@
 import { Caller } from "./internal/call/caller.ts";
+import { warnOfUnknown } from "./internal/call/mistakes.ts";
 import {
   ARRAY,
   check,
@@ -55,7 +56,7 @@ export function series<State>(
 ): Promise<State> {
   const action = "run series";
   const rules = { ...MONITOR_RULES, signal: SIGNAL };
-  const config = readOptions(action, options, rules, "series");
+  const config = readOptions(action, options, rules, warnOfUnknown("series"));
   check(action, "steps", steps, ARRAY);
   const copy = [...steps];
   copy.forEach((step, index) => check(action, `steps[${index}]`, step, FUNCTION));

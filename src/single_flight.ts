@@ -1,9 +1,10 @@
 import type { Lock, Serializer } from "./internal/call/lock.ts";
-import { check, FUNCTION, type Rule } from "./internal/call/options.ts";
+import { check, FUNCTION, type Rule, WAIT_RULES } from "./internal/call/options.ts";
+import { wrap } from "./internal/call/wrap.ts";
 import { chosenReceiver } from "./internal/host/receiver.ts";
 import { Flights } from "./internal/sharing/flights.ts";
 import type { SharingOptions } from "./internal/sharing/sharing_options.ts";
-import { readSharingConfig, sharingWrapper } from "./internal/sharing/sharing_wrapper.ts";
+import { readSharingConfig, sharingDispatch } from "./internal/sharing/sharing_wrapper.ts";
 import type { Callable, Promised, WaitOptions } from "./types.ts";
 
 const SERIALIZER: Rule = [
@@ -81,16 +82,18 @@ export function singleFlight<F extends Callable>(
   options?: SingleFlightOptions<F>,
 ): SingleFlight<F> {
   const config = readSharingConfig("singleFlight", fn, options, {
+    key: FUNCTION,
     clone: FUNCTION,
     shareAs: SERIALIZER,
   });
   if (config.shareAs) check("wrap function", "lock", config.lock, SHARING_LOCK);
   const flights = new Flights(config);
-  const wrapper = sharingWrapper(
+  const dispatch = sharingDispatch(
     config,
     chosenReceiver,
     (call, caller) => flights.enter(call, caller),
   );
+  const wrapper = wrap("singleFlight", fn, WAIT_RULES, dispatch);
   Object.defineProperty(wrapper, "size", { get: () => flights.size });
   return Object.assign(wrapper, {
     has: (...args: unknown[]) => flights.list(args).length > 0,

@@ -5,6 +5,7 @@
  */
 
 import { methodProxy } from "../internal/call/method_proxy.ts";
+import { warnOfUnknown } from "../internal/call/mistakes.ts";
 import { ARRAY, FUNCTION, readOptions } from "../internal/call/options.ts";
 import type { Work } from "../internal/call/work.ts";
 import { imitate } from "../internal/call/wrap.ts";
@@ -112,7 +113,12 @@ export function sequentialise<
   options?: SequentialiseOptions<Ignored>,
 ): Sequentialised<T, Ignored> {
   const rules = { promise: FUNCTION, ignore: ARRAY };
-  const { promise = Promise, ignore } = readOptions("wrap object", options, rules, "sequentialise");
+  const { promise = Promise, ignore } = readOptions(
+    "wrap object",
+    options,
+    rules,
+    warnOfUnknown("sequentialise"),
+  );
   const queue = new FlushableQueue(promise);
   const promiseQueue = {
     add: (fn: Work, own?: QueueOptions) => queue.add(fn, toCallOptions(own)),

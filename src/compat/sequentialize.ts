@@ -4,6 +4,7 @@
  * @module
  */
 
+import { warnOfUnknown } from "../internal/call/mistakes.ts";
 import { readOptions } from "../internal/call/options.ts";
 import { LANE_RULES } from "../internal/queue/lane_config.ts";
 import { Lane } from "../lane.ts";
@@ -43,7 +44,7 @@ export interface SequentializeOptions {
  */
 export function sequentialize(options?: SequentializeOptions): <T>(fn: T) => T {
   const rules = { afterFailure: LANE_RULES["afterFailure"]! };
-  const given = readOptions("create lane", options, rules, "sequentialize");
+  const given = readOptions("create lane", options, rules, warnOfUnknown("sequentialize"));
   const lane = new Lane({ afterFailure: "rejectWaiting", ...given });
   return <T>(fn: T) => serial(fn as Callable, { lane }) as T;
 }

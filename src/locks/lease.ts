@@ -2,6 +2,7 @@
 
 import type { LockHold, LockRequest, SharedResult } from "../internal/call/lock.ts";
 import { deferred } from "../internal/host/deferred.ts";
+import { warnOfUnknown } from "../internal/call/mistakes.ts";
 import { BOOLEAN, readOptions, type Rule } from "../internal/call/options.ts";
 import { startTimer } from "../internal/host/timer.ts";
 import { abortReason, unwatchSignal, watchSignal } from "../internal/call/signals.ts";
@@ -44,7 +45,7 @@ export function readLockOptions(
     fair: BOOLEAN,
     fencing: BOOLEAN,
   };
-  const given = readOptions("create lock", options, rules, backEnd);
+  const given = readOptions("create lock", options, rules, warnOfUnknown(backEnd));
   const { lease = 10_000, pollInterval = 20, fair = fairByDefault, fencing = false } = given;
   return { lease, pollInterval, fair, fencing };
 }

@@ -2,6 +2,7 @@
 // contain them may well work.
 
 import { warnOnce } from "../host/warn.ts";
+import type { OnUnknown } from "./options.ts";
 import type { Work } from "./work.ts";
 
 /** What other libraries call some of our options, in lower case. */
@@ -41,9 +42,10 @@ function cureFor(given: string, names: string[]): string {
   return /signal/.test(given) ? "Pass it to .with()." : `It has ${names.join(", ")}.`;
 }
 
-/** `place` names what was given the option, and `names` are those that it has. */
-export function warnOfUnknownOption(place: string, given: string, names: string[]): void {
-  warnOnce(`${place} ignores the option "${given}". ${cureFor(given.toLowerCase(), names)}`);
+/** `place` names what was given the options. */
+export function warnOfUnknown(place: string): OnUnknown {
+  return (given, names) =>
+    warnOnce(`${place} ignores the option "${given}". ${cureFor(given.toLowerCase(), names)}`);
 }
 
 export function warnIfGenerator(primitive: string, fn: Work): void {

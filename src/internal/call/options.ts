@@ -1,6 +1,5 @@
 import { isPrimitive } from "../host/primitive.ts";
 import type { Lock } from "./lock.ts";
-import { warnOfUnknownOption } from "./mistakes.ts";
 import { START_TRACE } from "./trace.ts";
 
 /** What a value must be. */
@@ -55,17 +54,24 @@ export function check(action: string, name: string, value: unknown, rule: Rule):
   throw new Failure(`Cannot ${action}: "${name}" must be ${expected}, got ${describe(value)}`);
 }
 
+export type OnUnknown = (given: string, names: string[]) => void;
+
+/** For what is newer than the warning, and so has no program to keep working. */
+export const refuseUnknown: OnUnknown = (given, names) => {
+  throw new TypeError(`Cannot use the option "${given}": there are only ${names.join(", ")}`);
+};
+
 const isLiteral = (options: object): boolean => Object.getPrototypeOf(options) === Object.prototype;
 
 /**
- * A checked copy of the options that `rules` names, without those that are left out. With `place`,
- * the name of what was given them, any other option earns a warning.
+ * A checked copy of the options that `rules` names, without those that are left out. Any other
+ * option goes to `onUnknown`, with the names that there are.
  */
 export function readOptions<T extends object>(
   action: string,
   options: T | undefined = {} as T,
   rules: Rules,
-  place?: string,
+  onUnknown?: OnUnknown,
 ): T {
   check(action, "options", options, OBJECT);
   const copy: Record<string, unknown> = {};
@@ -75,7 +81,7 @@ export function readOptions<T extends object>(
   // A literal has few names to look at. Any other object may inherit some.
   for (const name of isLiteral(options) ? given : new Set([...given, ...Object.keys(rules)])) {
     if (!Object.hasOwn(rules, name)) {
-      if (place) warnOfUnknownOption(place, name, Object.keys(rules));
+      onUnknown?.(name, Object.keys(rules));
       continue;
     }
     const value = options[name as keyof T];

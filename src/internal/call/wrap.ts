@@ -1,5 +1,5 @@
 import type { CallerOptions } from "./caller.ts";
-import { warnIfGenerator } from "./mistakes.ts";
+import { warnIfGenerator, warnOfUnknown } from "./mistakes.ts";
 import { readOptions, type Rules } from "./options.ts";
 import { addEntrance, takesSignal, type Work } from "./work.ts";
 
@@ -31,7 +31,12 @@ export function wrap(primitive: string, fn: Work, rules: Rules, dispatch: Dispat
   }
   return Object.assign(createWrapper(), {
     with(options: CallerOptions): Work {
-      const checked = readOptions("make call", options, rules, `${primitive}(...).with`);
+      const checked = readOptions(
+        "make call",
+        options,
+        rules,
+        warnOfUnknown(`${primitive}(...).with`),
+      );
       return createWrapper(checked);
     },
   });

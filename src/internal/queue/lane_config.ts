@@ -1,5 +1,6 @@
 import type { CallerOptions } from "../call/caller.ts";
 import { requireAsyncContext } from "../call/nesting.ts";
+import { warnOfUnknown } from "../call/mistakes.ts";
 import {
   BOOLEAN,
   check,
@@ -105,7 +106,7 @@ export function checkConcurrency(action: string, value: number, { lock }: LaneOp
 
 export function readLaneConfig(primitive: string, options: LaneOptions | undefined): LaneConfig {
   const action = "create lane";
-  const own = readOptions(action, options, ALL_RULES, primitive);
+  const own = readOptions(action, options, ALL_RULES, warnOfUnknown(primitive));
   const defaults = readDefaults(action, own);
   const { concurrency = 1, maxWaiting = Infinity, lock, rejectNested } = own;
   checkConcurrency(action, concurrency, own);
@@ -121,7 +122,12 @@ export function readCallConfig(
   task?: Work,
 ): CallConfig {
   const hasHooks = isWrapperTask(task) || HAS_HOOKS in Object(options);
-  const own = readOptions("make call", options, hasHooks ? HOOK_RULES : CALL_RULES, "a call");
+  const own = readOptions(
+    "make call",
+    options,
+    hasHooks ? HOOK_RULES : CALL_RULES,
+    warnOfUnknown("a call"),
+  );
   return defaults ? { ...defaults, ...own } : own;
 }
 

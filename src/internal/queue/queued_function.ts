@@ -1,3 +1,4 @@
+import { warnOfUnknown } from "../call/mistakes.ts";
 import { check, readOptions, type Rules } from "../call/options.ts";
 import type { Work } from "../call/work.ts";
 import { wrap } from "../call/wrap.ts";
@@ -17,7 +18,12 @@ export function readLaneOptions(
   options: LaneOptions | undefined,
   ownRules: Rules,
 ): LaneOptions {
-  const known = readOptions("create lane", options, { ...ALL_RULES, ...ownRules }, primitive);
+  const known = readOptions(
+    "create lane",
+    options,
+    { ...ALL_RULES, ...ownRules },
+    warnOfUnknown(primitive),
+  );
   return readOptions("create lane", known, ALL_RULES);
 }
 

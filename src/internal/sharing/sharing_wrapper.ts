@@ -3,7 +3,7 @@
 
 import { Caller, refuse } from "../call/caller.ts";
 import type { Serializer } from "../call/lock.ts";
-import { warnIfPromisedKey } from "../call/mistakes.ts";
+import { warnIfPromisedKey, warnOfUnknown } from "../call/mistakes.ts";
 import { requireAsyncContext } from "../call/nesting.ts";
 import {
   BOOLEAN,
@@ -14,13 +14,13 @@ import {
   LOCK,
   LOCK_KEY,
   MONITOR_RULES,
+  type OnUnknown,
   readOptions,
   type Rules,
-  WAIT_RULES,
 } from "../call/options.ts";
 import { startTrace, type Trace } from "../call/trace.ts";
 import { entranceOf, type Outer, type Work } from "../call/work.ts";
-import { wrap } from "../call/wrap.ts";
+import type { Dispatch } from "../call/wrap.ts";
 import type { Resume } from "../host/deferred.ts";
 import { type Watchdog, watchdogFor } from "../host/watchdog.ts";
 import type { SharingOptions } from "./sharing_options.ts";
@@ -62,21 +62,21 @@ export function readSharingConfig<Options extends SharingOptions>(
   primitive: string,
   fn: Work,
   options: Options | undefined,
-  ownRules?: Rules,
+  ownRules: Rules,
+  onUnknown: OnUnknown = warnOfUnknown(primitive),
 ): Options & SharingConfig {
   const action = "wrap function";
   check(action, "fn", fn, FUNCTION);
   const rules = {
     ...EDGE_RULES,
     ...MONITOR_RULES,
-    key: FUNCTION,
     runTimeout: DURATION,
     waitTimeout: DURATION,
     rejectNested: BOOLEAN,
     lock: LOCK,
     ...ownRules,
   };
-  const config = readOptions(action, options, rules, primitive);
+  const config = readOptions(action, options, rules, onUnknown);
   const { runTimeout, rejectNested, monitor, lock } = config;
   if (rejectNested) requireAsyncContext(action);
   const watchdog = watchdogFor(config);
@@ -96,15 +96,15 @@ export function keyOf(
   return result;
 }
 
-export function sharingWrapper(
+export function sharingDispatch(
   config: SharingConfig,
   receiverOf: (thisArg: unknown) => unknown,
   enter: Enter,
-): Work {
-  const { primitive, fn, clone, shareAs, waitTimeout, name } = config;
+): Dispatch {
+  const { clone, shareAs, waitTimeout, name } = config;
   const needsOwnPromise = clone || shareAs || waitTimeout !== undefined || config.watchWait;
 
-  return wrap(primitive, fn, WAIT_RULES, (thisArg, args, options) => {
+  return (thisArg, args, options) => {
     const caller = options || needsOwnPromise
       ? new Caller({ name, waitTimeout, ...options }, config.watchWait)
       : undefined;
@@ -125,5 +125,5 @@ export function sharingWrapper(
     } finally {
       trace?.arrived();
     }
-  });
+  };
 }

@@ -1,10 +1,12 @@
 import { throwIfInside } from "../call/nesting.ts";
+import { WAIT_RULES } from "../call/options.ts";
 import { Waiters } from "../call/waiters.ts";
 import type { Work } from "../call/work.ts";
+import { wrap } from "../call/wrap.ts";
 import { warnOnce } from "../host/warn.ts";
 import { jsonValueOf } from "../matching/json_value.ts";
 import { KeyTable } from "../matching/key_table.ts";
-import { type SharingConfig, sharingWrapper } from "./sharing_wrapper.ts";
+import { type SharingConfig, sharingDispatch } from "./sharing_wrapper.ts";
 import { type Policy, Track } from "./track.ts";
 
 /** Leaves `instance` to match by identity: its text may hide the real value, and lose a call. */
@@ -36,7 +38,7 @@ export function trackWrapper(
     return entry.value;
   }
 
-  const wrapper = sharingWrapper(config, receiverOf, (call, caller) => {
+  const dispatch = sharingDispatch(config, receiverOf, (call, caller) => {
     const track = onlyTrack ?? open(call.key);
     if (caller?.isAnswered) {
       track.advance();
@@ -53,5 +55,5 @@ export function trackWrapper(
     if (isMet()) return;
     await waiters.wait(config, { isMet, obstacles: () => tracks().flatMap((t) => t.obstacles()) });
   }
-  return Object.assign(wrapper, { idle });
+  return Object.assign(wrap(config.primitive, config.fn, WAIT_RULES, dispatch), { idle });
 }
