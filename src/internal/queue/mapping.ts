@@ -1,0 +1,203 @@
+// What `mapLimit` and `mapLimitIterable` have in common: pulling items, calling `fn`, and stopping.
+//
+// A mapping stops at its first failure, or when it is told to. Then nothing more starts, the running
+// calls' signals fire and the source is closed. It ends when the running calls have.
+
+import { abortReason } from "../call/signals.ts";
+import { type Answer, callWork, entranceOf, type Work } from "../call/work.ts";
+import { type Items, openSource } from "./source.ts";
+
+/** A `Lane` of either entry, as far as a map uses it. */
+export interface MapLane {
+  /** The most items that the map has pulled and not finished. */
+  readonly concurrency: number;
+  /** Gets each call of the map's function. */
+  run(task: () => unknown, options?: never): Promise<unknown>;
+}
+
+/** Options for `mapLimit`: a `signal`, and exactly one of `concurrency` and `lane`. */
+export type MapOptions =
+  & {
+    /** Stops the map, which then rejects with `signal.reason` at once. */
+    signal?: AbortSignal | null | undefined;
+  }
+  & (
+    | {
+      /** How many calls may run at once. */
+      concurrency: number;
+      lane?: undefined;
+    }
+    | {
+      /** A lane that the calls share with other work. */
+      lane: MapLane;
+      concurrency?: undefined;
+    }
+  );
+
+export interface Consumer {
+  /** Whether the item with this index may be pulled, if a call could start. */
+  wants(index: number, concurrency: number): boolean;
+  onResult(index: number, result: unknown): void;
+}
+
+export interface Mapping {
+  /** Rejects with the first failure once the running calls have ended, or at an abort. */
+  readonly ended: Promise<void>;
+  /** Starts all the calls that there is room for. */
+  pull(): void;
+  stop(ok: true): void;
+}
+
+/** Without a pause, an endless source and no limit would keep even a failure from being heard. */
+const PULLS_BETWEEN_PAUSES = 1024;
+
+/** The rules of options.ts would be a third of a map's bytes. */
+function demand(isMet: unknown, name: string, expected: string, Failure = TypeError): void {
+  if (!isMet) throw new Failure(`Cannot map: "${name}" must be ${expected}`);
+}
+
+export function demandLimit(name: string, value: unknown): void {
+  const isLimit = (value as number) > 0 && Math.floor(value as number) === value;
+  demand(isLimit, name, "a positive integer", typeof value === "number" ? RangeError : TypeError);
+}
+
+/** Checks its arguments, and opens the source. Nothing starts before the first `pull`. */
+export function createMapping(
+  items: Items<unknown>,
+  fn: Work,
+  options: MapOptions | undefined,
+  consumer: Consumer,
+): Mapping {
+  const { signal, concurrency, lane, ...unknown } = options ?? {};
+  for (const name in unknown) demand(false, name, "left out");
+  demand(typeof fn === "function", "fn", "a function");
+  demand(!signal || signal.addEventListener, "signal", "an AbortSignal");
+  if (lane) demand(concurrency === undefined && lane.run, "lane", 'a Lane, without "concurrency"');
+  else demandLimit("concurrency", concurrency);
+  const source = openSource(items)!;
+  demand(source, "items", "an iterable");
+
+  /** Those of the calls that run, or that wait in the lane. */
+  const aborters = new Set<AbortController | undefined>();
+  let pulled = 0;
+  let unfinished = 0;
+  /** How many things the end waits for. */
+  let busy = 0;
+  let isPulling = false;
+  let isReading = false;
+  let isExhausted = false;
+  let stopped: Answer | undefined;
+  let end: (answer: Answer) => void;
+  const ended = new Promise<void>((resolve, reject) => {
+    end = ({ ok, outcome }) => {
+      signal?.removeEventListener("abort", onAbort);
+      if (ok) resolve();
+      else reject(outcome);
+    };
+  });
+
+  function onAbort(): void {
+    const outcome = abortReason(signal!);
+    stop(false, outcome);
+    end({ ok: false, outcome });
+  }
+
+  function onLessBusy(): void {
+    busy--;
+    if (stopped && busy === 0) end(stopped);
+  }
+
+  async function stop(ok: boolean, outcome?: unknown): Promise<void> {
+    if (stopped) return;
+    stopped = { ok, outcome };
+    busy++;
+    for (const aborter of aborters) aborter?.abort(outcome);
+    try {
+      const closed = isExhausted || source.close(isReading || pulled === 0);
+      // A source that hangs must not hold up the end.
+      await Promise.race(isReading ? [closed, undefined] : [closed]);
+    } catch {
+      // The reason for stopping matters more.
+    }
+    onLessBusy();
+  }
+
+  function addAborter(isNeeded: unknown): AbortController | undefined {
+    const aborter = isNeeded ? new AbortController() : undefined;
+    aborters.add(aborter);
+    return aborter;
+  }
+
+  async function call(item: unknown, index: number): Promise<unknown> {
+    const aborter = addAborter(entranceOf(fn));
+    const answerEarly = ({ ok, outcome }: Answer): unknown => ok || stop(false, outcome);
+    busy++;
+    try {
+      const outer = aborter && { signal: aborter.signal, answerEarly };
+      return await callWork(fn, undefined, [item, index], outer);
+    } catch (error) {
+      // Told here, so that no other item starts first. But a lane may yet retry it.
+      if (!lane) stop(false, error);
+      throw error;
+    } finally {
+      aborters.delete(aborter);
+      onLessBusy();
+    }
+  }
+
+  /** The end does not wait for an item that is still in a lane's line, and will do nothing. */
+  async function start(item: unknown, index: number): Promise<void> {
+    // Only a lane of the main entry takes a signal, and so lets such an item be withdrawn.
+    const aborter = addAborter(lane && "paused" in lane);
+    let hasStarted = false;
+    function task(): Promise<unknown> {
+      if (stopped) throw stopped.outcome;
+      if (!hasStarted) busy++;
+      hasStarted = true;
+      aborters.delete(aborter);
+      return call(item, index);
+    }
+    unfinished++;
+    try {
+      const outcome = lane
+        ? lane.run(task, aborter && { signal: aborter.signal } as never)
+        : task();
+      consumer.onResult(index, await outcome);
+    } catch (error) {
+      stop(false, error);
+    }
+    unfinished--;
+    if (hasStarted) onLessBusy();
+    pull();
+  }
+
+  async function pull(): Promise<void> {
+    if (isPulling || stopped) return;
+    isPulling = true;
+    try {
+      if (pulled === 0) signal?.addEventListener("abort", onAbort);
+      if (signal?.aborted) onAbort();
+      while (!stopped && !isExhausted && hasRoom()) {
+        isReading = true;
+        const step = (source.isAsync ? await source.next() : source.next()) as IteratorResult<
+          unknown
+        >;
+        isReading = false;
+        isExhausted = !!step.done;
+        if (!stopped && !isExhausted) start(step.value, pulled++);
+        if (pulled % PULLS_BETWEEN_PAUSES === 0) await undefined;
+      }
+    } catch (error) {
+      stop(false, error);
+    }
+    isPulling = false;
+    if (isExhausted && unfinished === 0) stop(true);
+  }
+
+  function hasRoom(): boolean {
+    const limit = concurrency ?? lane!.concurrency;
+    return unfinished < limit && consumer.wants(pulled, limit);
+  }
+
+  return { ended, pull, stop };
+}

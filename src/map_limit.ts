@@ -1,0 +1,39 @@
+import { createMapping, type MapLane, type MapOptions } from "./internal/queue/mapping.ts";
+
+export type { MapLane, MapOptions };
+
+/**
+ * Maps `items` with a limit on the calls that run at once, and keeps their order. At the first
+ * failure nothing more starts, the running calls' signals fire and the source is closed. The map
+ * rejects with that error once those calls have ended.
+ *
+ * @example
+ * ```ts
+ * import { mapLimit } from "@onelane/onelane";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const double = (n: number) => Promise.resolve(n * 2);
+ * assertEquals(await mapLimit([1, 2, 3], double, { concurrency: 2 }), [2, 4, 6]);
+ * ```
+ *
+ * @param items An iterable, an async iterable or a stream. It is pulled only as calls can start.
+ * @param fn Gets each item and its index. It may be a `withSignal` function.
+ * @param options The limit, as `concurrency` or `lane`, and a signal to stop by.
+ * @returns The results.
+ * @throws {TypeError | RangeError} If an argument or an option is wrong.
+ */
+export function mapLimit<Item, Result>(
+  items: Iterable<Item> | AsyncIterable<Item>,
+  fn: (item: Item, index: number) => Result,
+  options: MapOptions,
+): Promise<Awaited<Result>[]> {
+  const results: unknown[] = [];
+  const mapping = createMapping(items, fn, options, {
+    wants: () => true,
+    onResult(index, result) {
+      results[index] = result;
+    },
+  });
+  mapping.pull();
+  return mapping.ended.then(() => results as Awaited<Result>[]);
+}
