@@ -20,9 +20,11 @@ const LIMITS = {
     serial: 14_100,
     serialObject: 11_600,
     series: 3_000,
+    once: 7_500,
+    "mapLimit, mapLimitIterable": 1_600,
     StructuralMap: 3_300,
     Monitor: 3_200,
-    "*": 21_000,
+    "*": 22_400,
   },
   "onelane/lite": {
     Lane: 1_100,
@@ -30,6 +32,8 @@ const LIMITS = {
     coalesce: 1_100,
     "latest, withSignal": 1_500,
     singleFlight: 4_400,
+    once: 800,
+    "mapLimit, mapLimitIterable": 1_600,
   },
 };
 
@@ -43,6 +47,8 @@ const OWN_FILES = {
   serial: ["serial.ts"],
   serialObject: ["method_proxy.ts"],
   series: ["series.ts"],
+  once: ["once.ts"],
+  "mapLimit, mapLimitIterable": ["mapping.ts"],
   StructuralMap: ["structural_map.ts"],
   Monitor: ["call_trace.ts"],
 };

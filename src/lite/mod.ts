@@ -7,9 +7,12 @@
  * @module
  */
 
+export * from "../map_limit.ts";
+export * from "../map_limit_iterable.ts";
 export * from "../with_signal.ts";
 export * from "./coalesce.ts";
 export * from "./lane.ts";
 export * from "./latest.ts";
+export * from "./once.ts";
 export * from "./serial.ts";
 export * from "./single_flight.ts";

@@ -1,0 +1,53 @@
+import { deferred, invoke } from "../internal/host/deferred.ts";
+import type { Callable, Promised } from "../types.ts";
+import { refuseOptions, wrap } from "./subset.ts";
+
+/** The function that {@linkcode once} returns. */
+export type Once<F extends Callable> = Promised<F> & {
+  /** Drops the result, so that the next call runs again. A run under way then stores none. */
+  forget(): void;
+};
+
+/**
+ * Runs `fn` for the first call. Calls during that run share it, and after a success every call gets
+ * its result, whatever its arguments and `this`. After a failure the next call runs again.
+ *
+ * @example
+ * ```ts
+ * import { once } from "@onelane/onelane/lite";
+ * import { assertEquals } from "@std/assert";
+ *
+ * let connections = 0;
+ * const connect = once(() => Promise.resolve(++connections));
+ *
+ * assertEquals(await Promise.all([connect(), connect()]), [1, 1]);
+ * assertEquals(await connect(), 1);
+ * ```
+ *
+ * @param fn The function that sets something up.
+ * @param options There are none.
+ * @returns The wrapped function.
+ * @throws {TypeError} If there is any option.
+ */
+export function once<F extends Callable>(fn: F, options?: never): Once<F> {
+  refuseOptions(options);
+  let outcome: Promise<unknown> | undefined;
+
+  function forget(): void {
+    outcome = undefined;
+  }
+
+  function joinOrStart(this: unknown, ...args: unknown[]): Promise<unknown> {
+    if (outcome) return outcome;
+    // Made first, so that a call from inside `fn` finds it.
+    const { promise, resolve, reject } = deferred();
+    outcome = promise;
+    invoke(fn, this, args).then(resolve, (error) => {
+      if (outcome === promise) forget();
+      reject(error);
+    });
+    return promise;
+  }
+
+  return Object.assign(wrap(fn, joinOrStart), { forget }) as Once<F>;
+}
