@@ -1,4 +1,4 @@
-// Builds the npm package into dist/ with tsc, as ESM and as CommonJS.
+// Builds the npm package into dist/: tsc compiles it, and finish_build.js bundles it.
 import { rmSync } from "node:fs";
 import process from "node:process";
 import { finishBuild } from "./finish_build.js";

@@ -43,7 +43,7 @@ interface FollowUp extends Deferred {
 export function coalesce<F extends Callable>(fn: F, options?: never): Promised<F> {
   refuseOptions(options);
   const byReceiver = new Map<unknown, FollowUp>();
-  /** The follow-ups that have not started, in order of arrival. */
+  /** The follow-ups that have not started, in order. A Map is slow to find its first, with many. */
   let first: FollowUp | undefined;
   let last: FollowUp | undefined;
   let isRunning = false;

@@ -120,6 +120,7 @@ export class Lane {
       this.#waking--;
       invoke(task).then((value) => {
         // The slot of a lone task can go straight to the next, which wakes behind this caller.
+        // That saves a microtask, and the main entry does the same.
         const hasHeir = this.#running === 1 && this.#first;
         if (!hasHeir) releaseBeforeCaller(this.#release);
         resolve(value);

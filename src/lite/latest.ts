@@ -43,7 +43,9 @@ export function latest<F extends Callable>(fn: F, options?: never): Promised<F> 
     const { signal } = running;
     const { resolve, reject } = callers!;
     wakeNewest = undefined;
-    const work = invoke(() => callWork(fn, receiver, args, { signal, answerEarly() {} }));
+    // Nothing here answers before its work has ended.
+    const outer = { signal, answerEarly() {} };
+    const work = invoke(() => callWork(fn, receiver, args, outer));
     work.then((value) => end(resolve, value), (error) => end(reject, error));
   }
 
@@ -58,16 +60,23 @@ export function latest<F extends Callable>(fn: F, options?: never): Promised<F> 
   /** Makes a call the newest. One that it replaces before its start never runs. */
   function replace(receiver: unknown, args: unknown[]): void {
     const resume = captureContext();
-    const wake = (): void => resume(() => wake === wakeNewest && start(receiver, args));
+    function wake(): void {
+      resume(() => {
+        if (wake === wakeNewest) start(receiver, args);
+      });
+    }
     wakeNewest = wake;
     if (running) running.abort();
     else wake();
   }
 
   return wrap(fn, function (this: unknown, ...args: unknown[]): Promise<unknown> {
-    const enter = callers ? replace : start;
-    callers ??= deferred();
-    enter(this, args);
+    if (callers) {
+      replace(this, args);
+    } else {
+      callers = deferred();
+      start(this, args);
+    }
     return callers.promise;
   }) as Promised<F>;
 }

@@ -7,6 +7,8 @@
  * @module
  */
 
+// To read this folder, start with ../internal/call/hand_over.ts, and then lane.ts.
+
 export * from "../map_limit.ts";
 export * from "../map_limit_iterable.ts";
 export * from "../with_signal.ts";
