@@ -1,6 +1,6 @@
 import { Caller } from "./internal/call/caller.ts";
 import { throwIfInside } from "./internal/call/nesting.ts";
-import { refuseUnknown, WAIT_RULES } from "./internal/call/options.ts";
+import { readOptions, refuseUnknown, WAIT_RULES } from "./internal/call/options.ts";
 import { type Answer, takesSignal } from "./internal/call/work.ts";
 import { wrap } from "./internal/call/wrap.ts";
 import { SharedRun } from "./internal/sharing/shared_run.ts";
@@ -33,12 +33,13 @@ export type Once<F extends Callable> = Promised<F> & {
  * ```
  *
  * @param fn The function that sets something up.
- * @param options How to treat its runs.
+ * @param options Those of `singleFlight`, without `key`, `clone` and `shareAs`.
  * @returns The wrapped function.
  * @throws {TypeError | RangeError} If an option is wrong or unknown.
  */
 export function once<F extends Callable>(fn: F, options?: SharingOptions): Once<F> {
   const config = readSharingConfig("once", fn, options, {}, refuseUnknown);
+  /** The run that a call would join. Only this one may store its result. */
   let current: SharedRun | undefined;
   let success: Answer | undefined;
 
@@ -49,30 +50,37 @@ export function once<F extends Callable>(fn: F, options?: SharingOptions): Once<
   }
 
   const joinOrStart = sharingDispatch(config, () => undefined, (call, caller) => {
-    if (caller?.isAnswered) return caller.promise;
     if (current) {
       if (config.rejectNested) throwIfInside([current.keeper], config.name);
       return current.join(call, caller);
     }
-    current = new SharedRun(config, { outlivesCallers: !takesSignal(fn), restarts: true, onClose });
-    const promise = current.join(call, caller);
-    current.start(call);
+    // Work that cannot be told to stop may as well serve later calls.
+    const outlivesCallers = !takesSignal(fn);
+    const shared = new SharedRun(config, { outlivesCallers, restarts: true, onClose });
+    current = shared;
+    const promise = shared.join(call, caller);
+    shared.start(call);
     return promise;
   });
 
   const wrapper = wrap("once", fn, WAIT_RULES, (thisArg, args, own) => {
     if (!success) return joinOrStart(thisArg, args, own);
-    // Each call gets a promise of its own, since one may not outlive the place that made it.
+    // The value is kept, not a promise, which might not outlive the place that made it.
     const { outcome } = success;
     if (!own) return Promise.resolve(outcome);
+    // Its signal may have aborted.
     const caller = new Caller(own);
     caller.end(true, outcome);
     return caller.promise;
   });
+  const withLenient = (wrapper as Once<F>).with;
 
-  function forget(): void {
-    current = undefined;
-    success = undefined;
-  }
-  return Object.assign(wrapper, { forget }) as Once<F>;
+  return Object.assign(wrapper, {
+    with: (own: WaitOptions) =>
+      withLenient(readOptions("make call", own, WAIT_RULES, refuseUnknown)),
+    forget(): void {
+      current = undefined;
+      success = undefined;
+    },
+  }) as Once<F>;
 }
