@@ -34,6 +34,7 @@ function scripts(call, pause) {
     { weight: 5, arbitrary: fc.record({ call, pause }) },
     { weight: 4, arbitrary: fc.record({ end: fc.nat(3), ok: fc.boolean(), pause }) },
     { weight: 1, arbitrary: fc.record({ idle: fc.constant(true), pause }) },
+    { weight: 2, arbitrary: fc.record({ forget: fc.constant(true), pause }) },
   );
   return fc.array(step, { maxLength: 25, size: "max" });
 }
@@ -82,10 +83,13 @@ export async function trace(entry, { layers, marked, concurrency }, script) {
     serial: { concurrency },
     singleFlight: { key: (k) => k },
   };
-  const wrapper = layers.reduce(
-    (inner, name) => policiesOf(entry)[name](inner, options[name]),
-    marked ? entry.withSignal(work) : plainWork,
-  );
+  const policies = { ...policiesOf(entry), once: entry.once };
+  const onces = [];
+  let wrapper = marked ? entry.withSignal(work) : plainWork;
+  for (const name of layers) {
+    wrapper = policies[name](wrapper, options[name]);
+    if (name === "once") onces.push(wrapper);
+  }
   const { lane } = wrapper;
 
   function note(event) {
@@ -110,6 +114,7 @@ export async function trace(entry, { layers, marked, concurrency }, script) {
   for (const step of script) {
     if (step.call) call(step.call);
     else if (step.idle) lane?.idle().then(() => note("idle"));
+    else if (step.forget) onces.forEach((once) => once.forget());
     else end(step.end, step.ok);
     if (step.pause === "all") {
       await flush();

@@ -5,7 +5,7 @@ import * as main from "../../mod.ts";
 import * as lite from "../../src/lite/mod.ts";
 import { patientScripts, racingScripts, trace } from "../model/differential.js";
 
-const WRAPPERS = ["serial", "singleFlight", "coalesce", "latest"];
+const WRAPPERS = ["serial", "singleFlight", "coalesce", "latest", "once"];
 
 function compare(setups, scripts, view = (events) => events) {
   const concurrencies = fc.constantFrom(1, 1, 2, 3, Infinity);
@@ -22,7 +22,7 @@ const alone = (name, marked) => fc.constant({ layers: [name], marked });
 const stacks = fc.record({
   layers: fc.tuple(
     fc.constantFrom(...WRAPPERS),
-    fc.constantFrom("serial", "singleFlight", "coalesce"),
+    fc.constantFrom("serial", "singleFlight", "coalesce", "once"),
   ),
   marked: fc.boolean(),
 });
@@ -41,7 +41,7 @@ describe("both entries agree on every microtask", () => {
   for (const name of ["Lane", ...WRAPPERS]) {
     it(name, () => compare(alone(name, false), racingScripts));
   }
-  for (const name of ["singleFlight", "latest"]) {
+  for (const name of ["singleFlight", "latest", "once"]) {
     it(`${name} with a signal`, () => compare(alone(name, true), racingScripts));
   }
 });
