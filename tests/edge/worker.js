@@ -5,6 +5,7 @@ import {
   KeyedLane,
   Lane,
   latest,
+  once,
   serial,
   serialObject,
   singleFlight,
@@ -40,6 +41,7 @@ const create = (options) => ({
   serial: serial(work, options),
   serialObject: serialObject({ work }, options).work,
   singleFlight: singleFlight(work, { key: () => 1, ...options }),
+  once: once(work, options),
   coalesce: coalesce(work, options),
   latest: latest(withSignal((signal, request) => work(request, signal)), options),
 });
@@ -89,6 +91,8 @@ export class Room {
 
 const probed = new Lane();
 const atModuleScope = await Promise.all([1, 2].map(serial((n) => n)));
+const setUpEarly = once((where) => where);
+await setUpEarly("module scope");
 
 const ROUTES = {
   async call(request, { wrapper, id, early, silent }) {
@@ -108,6 +112,11 @@ const ROUTES = {
   crowd: (_, { count }) => crowd(count),
   tryAcquire: () => `${!!probed.tryAcquire()}`,
   moduleScope: () => atModuleScope.join(),
+  setUpEarly: () => setUpEarly("a request"),
+  forget(_, { wrapper }) {
+    wrapper.forget();
+    return "forgotten";
+  },
   async backlog() {
     const nap = serial((last) => last && new Promise((resolve) => setTimeout(resolve, 1, "done")));
     const first = nap(true);
