@@ -7,6 +7,8 @@
  * | wait for its turn           | {@linkcode serial}, {@linkcode Lane}, {@linkcode KeyedLane}, {@linkcode serialObject} |
  * | fold into one follow-up run | {@linkcode coalesce}                                   |
  * | replace the run in progress | {@linkcode latest}                                     |
+ * | get the first success       | {@linkcode once}                                       |
+ * | wait, as one item of a list | {@linkcode mapLimit}, {@linkcode mapLimitIterable}     |
  *
  * @module
  */
