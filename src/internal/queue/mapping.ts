@@ -5,7 +5,7 @@
 
 import { abortReason } from "../call/signals.ts";
 import { type Answer, callWork, entranceOf, type Work } from "../call/work.ts";
-import { type Items, openSource } from "./source.ts";
+import { type Items, openSource, type Step } from "./source.ts";
 
 /** A `Lane` of either entry, as far as a map uses it. */
 export interface MapLane {
@@ -73,12 +73,13 @@ export function createMapping(
   demand(typeof fn === "function", "fn", "a function");
   demand(!signal || signal.addEventListener, "signal", "an AbortSignal");
   if (lane) demand(concurrency === undefined && lane.run, "lane", 'a Lane, without "concurrency"');
-  else demandLimit("concurrency", concurrency);
+  const limit = (): number => concurrency ?? lane?.concurrency as number;
+  demandLimit("concurrency", limit());
   const source = openSource(items)!;
   demand(source, "items", "an iterable");
 
   /** Those of the calls that run, or that wait in the lane. */
-  const aborters = new Set<AbortController | undefined>();
+  const aborters = new Set<AbortController>();
   let pulled = 0;
   let unfinished = 0;
   /** How many things the end waits for. */
@@ -107,62 +108,67 @@ export function createMapping(
     if (stopped && busy === 0) end(stopped);
   }
 
+  function abortAtStop(aborter: AbortController): void {
+    if (stopped) aborter.abort(stopped.outcome);
+    else aborters.add(aborter);
+  }
+
+  function answerEarly({ ok, outcome }: Answer): void {
+    if (!ok) stop(false, outcome);
+  }
+
   async function stop(ok: boolean, outcome?: unknown): Promise<void> {
     if (stopped) return;
     stopped = { ok, outcome };
     busy++;
-    for (const aborter of aborters) aborter?.abort(outcome);
+    aborters.forEach(abortAtStop);
+    // The source itself may have aborted the signal, and a running generator cannot be closed.
+    await undefined;
     try {
-      const closed = isExhausted || source.close(isReading || pulled === 0);
+      const closed = source.close(isExhausted, isReading || pulled === 0);
       // A source that hangs must not hold up the end.
-      await Promise.race(isReading ? [closed, undefined] : [closed]);
+      await Promise.race([closed, isReading || closed]);
     } catch {
       // The reason for stopping matters more.
     }
     onLessBusy();
   }
 
-  function addAborter(isNeeded: unknown): AbortController | undefined {
-    const aborter = isNeeded ? new AbortController() : undefined;
-    aborters.add(aborter);
-    return aborter;
-  }
-
-  async function call(item: unknown, index: number): Promise<unknown> {
-    const aborter = addAborter(entranceOf(fn));
-    const answerEarly = ({ ok, outcome }: Answer): unknown => ok || stop(false, outcome);
-    busy++;
-    try {
-      const outer = aborter && { signal: aborter.signal, answerEarly };
-      return await callWork(fn, undefined, [item, index], outer);
-    } catch (error) {
-      // Told here, so that no other item starts first. But a lane may yet retry it.
-      if (!lane) stop(false, error);
-      throw error;
-    } finally {
-      aborters.delete(aborter);
-      onLessBusy();
-    }
-  }
-
   /** The end does not wait for an item that is still in a lane's line, and will do nothing. */
   async function start(item: unknown, index: number): Promise<void> {
-    // Only a lane of the main entry takes a signal, and so lets such an item be withdrawn.
-    const aborter = addAborter(lane && "paused" in lane);
+    // Only a lane of the main entry takes a signal. It withdraws an item that waits, for its turn or
+    // for a retry. It does not fire during a call, since the lane would drop the result.
+    const withdrawal = lane && "paused" in lane && new AbortController();
     let hasStarted = false;
-    function task(): Promise<unknown> {
+
+    async function attempt(): Promise<unknown> {
       if (stopped) throw stopped.outcome;
-      if (!hasStarted) busy++;
+      // A lane may answer before the call ends (a timeout) or after it (a lock), so both count.
+      busy += hasStarted ? 1 : 2;
       hasStarted = true;
-      aborters.delete(aborter);
-      return call(item, index);
+      const aborter = entranceOf(fn) && new AbortController();
+      if (withdrawal) aborters.delete(withdrawal);
+      if (aborter) aborters.add(aborter);
+      try {
+        const outer = aborter && { signal: aborter.signal, answerEarly };
+        return await callWork(fn, undefined, [item, index], outer);
+      } catch (error) {
+        if (aborter) aborters.delete(aborter);
+        // Told here, so that no other item starts first. But a lane may yet retry it.
+        if (!lane) stop(false, error);
+        if (withdrawal) abortAtStop(withdrawal);
+        throw error;
+      } finally {
+        if (aborter) aborters.delete(aborter);
+        onLessBusy();
+      }
     }
+
     unfinished++;
+    if (withdrawal) abortAtStop(withdrawal);
     try {
-      const outcome = lane
-        ? lane.run(task, aborter && { signal: aborter.signal } as never)
-        : task();
-      consumer.onResult(index, await outcome);
+      const options = withdrawal ? { signal: withdrawal.signal } : undefined;
+      consumer.onResult(index, await (lane ? lane.run(attempt, options as never) : attempt()));
     } catch (error) {
       stop(false, error);
     }
@@ -177,11 +183,9 @@ export function createMapping(
     try {
       if (pulled === 0) signal?.addEventListener("abort", onAbort);
       if (signal?.aborted) onAbort();
-      while (!stopped && !isExhausted && hasRoom()) {
+      while (!stopped && !isExhausted && unfinished < limit() && consumer.wants(pulled, limit())) {
         isReading = true;
-        const step = (source.isAsync ? await source.next() : source.next()) as IteratorResult<
-          unknown
-        >;
+        const step = (source.isAsync ? await source.next() : source.next()) as Step;
         isReading = false;
         isExhausted = !!step.done;
         if (!stopped && !isExhausted) start(step.value, pulled++);
@@ -192,11 +196,6 @@ export function createMapping(
     }
     isPulling = false;
     if (isExhausted && unfinished === 0) stop(true);
-  }
-
-  function hasRoom(): boolean {
-    const limit = concurrency ?? lane!.concurrency;
-    return unfinished < limit && consumer.wants(pulled, limit);
   }
 
   return { ended, pull, stop };

@@ -3,12 +3,17 @@
 
 export type Items<T> = Iterable<T> | AsyncIterable<T>;
 
+/** The result of an iterator, or of a stream's reader. */
+export interface Step {
+  readonly done?: boolean | undefined;
+  readonly value?: unknown;
+}
+
 export interface Source {
   readonly isAsync: boolean;
-  /** An `IteratorResult`, or a promise of one. */
-  next(): unknown;
+  next(): Step | Promise<Step>;
   /** `isReading` tells that a result of `next` is pending, or that none was ever asked for. */
-  close(isReading: boolean): unknown;
+  close(isExhausted: boolean, isReading: boolean): unknown;
 }
 
 interface Streamlike extends Partial<Iterable<unknown> & AsyncIterable<unknown>> {
@@ -21,7 +26,11 @@ export function openSource(items: Items<unknown>): Source | undefined {
   const given: Streamlike = Object(items);
   if (given.getReader) {
     const reader = given.getReader();
-    return { isAsync: true, next: () => reader.read(), close: () => reader.cancel() };
+    return {
+      isAsync: true,
+      next: () => reader.read(),
+      close: () => reader.cancel().finally(() => reader.releaseLock()),
+    };
   }
   const open: (() => Iterator<unknown> | AsyncIterator<unknown>) | undefined =
     given[Symbol.asyncIterator] ?? given[Symbol.iterator];
@@ -30,6 +39,7 @@ export function openSource(items: Items<unknown>): Source | undefined {
   return {
     isAsync: Symbol.asyncIterator in given,
     next: () => iterator.next(),
-    close: (isReading) => isReading && given.pipe ? given.destroy!() : iterator.return?.(),
+    close: (isExhausted, isReading) =>
+      isExhausted || (isReading && given.pipe ? given.destroy!() : iterator.return?.()),
   };
 }
