@@ -27,13 +27,18 @@ export function mapLimit<Item, Result>(
   fn: (item: Item, index: number) => Result,
   options: MapOptions,
 ): Promise<Awaited<Result>[]> {
-  const results: unknown[] = [];
-  const mapping = createMapping(items, fn, options, {
-    wants: () => true,
-    onResult(index, result) {
-      results[index] = result;
-    },
-  });
+  // An array that grows leaves copies of itself behind, which raise the peak memory.
+  const results: unknown[] = Array(Array.isArray(items) ? items.length : 0);
+  let count = 0;
+  function onResult(index: number, result: unknown): void {
+    results[index] = result;
+    count++;
+  }
+  const mapping = createMapping(items, fn, options, onResult, () => true);
   mapping.pull();
-  return mapping.ended.then(() => results as Awaited<Result>[]);
+  return mapping.ended.then(() => {
+    // `items` may have shrunk meanwhile.
+    results.length = count;
+    return results as Awaited<Result>[];
+  });
 }

@@ -45,13 +45,13 @@ export function mapLimitIterable<Item, Result>(
   let hasEnded = false;
   let wake = (): void => {};
 
-  const mapping = createMapping(items, fn, config, {
-    wants: (index, concurrency) => index < taken + (buffer ?? 2 * concurrency),
-    onResult(index, result) {
-      results.set(index, result);
-      wake();
-    },
-  });
+  function onResult(index: number, result: unknown): void {
+    results.set(index, result);
+    wake();
+  }
+  const wants = (index: number, concurrency: number): boolean =>
+    index < taken + (buffer ?? 2 * concurrency);
+  const mapping = createMapping(items, fn, config, onResult, wants);
   const ended = mapping.ended.catch(() => {}).then(() => {
     hasEnded = true;
     wake();

@@ -218,6 +218,14 @@ for (const [mapName, map] of Object.entries(MAPS)) {
   }
 
   describe(mapName, () => {
+    it("follows an array that grows or shrinks meanwhile", async () => {
+      const growing = [1];
+      const grow = (n) => n < 3 ? growing.push(n + 1) : 0;
+      assertEquals(await map(growing, grow, { concurrency: 1 }), [2, 3, 0]);
+      const shrinking = [1, 2, 3];
+      assertEquals(await map(shrinking, () => shrinking.pop(), { concurrency: 1 }), [3, 2]);
+    });
+
     it("starts nothing after a synchronous throw", async () => {
       const source = endless();
       const outcome = track(map(source, () => {

@@ -5,7 +5,7 @@
 
 import { abortReason } from "../call/signals.ts";
 import { type Answer, callWork, entranceOf, type Work } from "../call/work.ts";
-import { type Items, openSource, type Step } from "./source.ts";
+import { type Items, openSource } from "./source.ts";
 
 /** A `Lane` of either entry, as far as a map uses it. */
 export interface MapLane {
@@ -34,12 +34,6 @@ export type MapOptions =
     }
   );
 
-export interface Consumer {
-  /** Whether the item with this index may be pulled, if a call could start. */
-  wants(index: number, concurrency: number): boolean;
-  onResult(index: number, result: unknown): void;
-}
-
 export interface Mapping {
   /** Rejects with the first failure once the running calls have ended, or at an abort. */
   readonly ended: Promise<void>;
@@ -61,12 +55,16 @@ export function demandLimit(name: string, value: unknown): void {
   demand(isLimit, name, "a positive integer", typeof value === "number" ? RangeError : TypeError);
 }
 
-/** Checks its arguments, and opens the source. Nothing starts before the first `pull`. */
+/**
+ * Checks its arguments, and opens the source. Nothing starts before the first `pull`. `wants` says
+ * whether the item with an index may be pulled, if a call could start.
+ */
 export function createMapping(
   items: Items<unknown>,
   fn: Work,
   options: MapOptions | undefined,
-  consumer: Consumer,
+  onResult: (index: number, result: unknown) => void,
+  wants: (index: number, concurrency: number) => boolean,
 ): Mapping {
   const { signal, concurrency, lane, ...unknown } = options ?? {};
   for (const name in unknown) demand(false, name, "left out");
@@ -138,7 +136,7 @@ export function createMapping(
   async function start(item: unknown, index: number): Promise<void> {
     // Only a lane of the main entry takes a signal. It withdraws an item that waits, for its turn or
     // for a retry. It does not fire during a call, since the lane would drop the result.
-    const withdrawal = lane && "paused" in lane && new AbortController();
+    const withdrawal = lane && "paused" in lane ? new AbortController() : undefined;
     let hasStarted = false;
 
     async function attempt(): Promise<unknown> {
@@ -167,8 +165,8 @@ export function createMapping(
     unfinished++;
     if (withdrawal) abortAtStop(withdrawal);
     try {
-      const options = withdrawal ? { signal: withdrawal.signal } : undefined;
-      consumer.onResult(index, await (lane ? lane.run(attempt, options as never) : attempt()));
+      const options = withdrawal && { signal: withdrawal.signal };
+      onResult(index, await (lane ? lane.run(attempt, options as never) : attempt()));
     } catch (error) {
       stop(false, error);
     }
@@ -183,9 +181,10 @@ export function createMapping(
     try {
       if (pulled === 0) signal?.addEventListener("abort", onAbort);
       if (signal?.aborted) onAbort();
-      while (!stopped && !isExhausted && unfinished < limit() && consumer.wants(pulled, limit())) {
+      while (!stopped && !isExhausted && unfinished < limit() && wants(pulled, limit())) {
         isReading = true;
-        const step = (source.isAsync ? await source.next() : source.next()) as Step;
+        const read = source.next();
+        const step = "then" in read ? await read : read;
         isReading = false;
         isExhausted = !!step.done;
         if (!stopped && !isExhausted) start(step.value, pulled++);

@@ -4,13 +4,12 @@
 export type Items<T> = Iterable<T> | AsyncIterable<T>;
 
 /** The result of an iterator, or of a stream's reader. */
-export interface Step {
+interface Step {
   readonly done?: boolean | undefined;
   readonly value?: unknown;
 }
 
 export interface Source {
-  readonly isAsync: boolean;
   next(): Step | Promise<Step>;
   /** `isReading` tells that a result of `next` is pending, or that none was ever asked for. */
   close(isExhausted: boolean, isReading: boolean): unknown;
@@ -27,17 +26,14 @@ export function openSource(items: Items<unknown>): Source | undefined {
   if (given.getReader) {
     const reader = given.getReader();
     return {
-      isAsync: true,
       next: () => reader.read(),
       close: () => reader.cancel().finally(() => reader.releaseLock()),
     };
   }
   const open: (() => Iterator<unknown> | AsyncIterator<unknown>) | undefined =
     given[Symbol.asyncIterator] ?? given[Symbol.iterator];
-  if (!open) return undefined;
-  const iterator = open.call(items);
-  return {
-    isAsync: Symbol.asyncIterator in given,
+  const iterator = open?.call(items);
+  return iterator && {
     next: () => iterator.next(),
     close: (isExhausted, isReading) =>
       isExhausted || (isReading && given.pipe ? given.destroy!() : iterator.return?.()),
