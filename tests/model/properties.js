@@ -6,6 +6,7 @@ import { play } from "./harness.js";
 import { HISTORIES } from "./history/schedules.js";
 import { laneSubject, RETRY_IFS } from "./lane_model.js";
 import { MAP_MODEL } from "./map_model.js";
+import { ONCE_MODELS } from "./once_model.js";
 import { seriesSubject } from "./series_model.js";
 import { flightSubject, followUpSubject, overlapSubject } from "./sharing_model.js";
 
@@ -131,7 +132,7 @@ for (const [name, [setups, subject, schedules]] of Object.entries(EXACT)) {
 for (const [name, [setups, subject, schedules]] of Object.entries(LITE)) {
   MODELS[name] = [setups, schedules, (setup, steps, time) => play(subject(setup), steps, time)];
 }
-Object.assign(MODELS, HISTORIES, { "mapLimit and mapLimitIterable": MAP_MODEL });
+Object.assign(MODELS, HISTORIES, ONCE_MODELS, { "mapLimit and mapLimitIterable": MAP_MODEL });
 
 export const MODEL_NAMES = Object.keys(MODELS);
 
