@@ -1,0 +1,79 @@
+// How operating systems differ in their local sockets.
+
+import { Buffer } from "node:buffer";
+import fs from "node:fs";
+import { dirname, extname, join } from "node:path";
+import process from "node:process";
+
+export const IS_WINDOWS: boolean = process.platform === "win32";
+const IS_MACOS = process.platform === "darwin";
+
+/** A socket's path has room for 103 bytes on macOS, and an entry's name takes up to 25 of them. */
+const MAX_FOLDER_BYTES = 103 - 25;
+/** With this flag of macOS, `open` takes an exclusive `flock`. */
+const O_EXLOCK = 0x20;
+
+export function hasCode(error: unknown, ...codes: string[]): boolean {
+  return codes.includes(Object(error).code);
+}
+
+export interface Addresses {
+  /** Where the entry `name` listens. */
+  of(name: string): string;
+  close(): void;
+}
+
+/**
+ * On Windows an entry is an empty file, and listens on a pipe that is named after its id. Elsewhere
+ * it is the socket itself. A path that is too long for one is spelled with the directory's handle.
+ */
+export function addressesIn(directory: string, folderName: string): Addresses {
+  const close = (): void => {};
+  if (IS_WINDOWS) return { of: (name) => `\\\\.\\pipe\\onelane${extname(name)}`, close };
+  const under = (base: string) => (name: string): string => `${base}/${folderName}/${name}`;
+  const fits = Buffer.byteLength(join(directory, folderName)) <= MAX_FOLDER_BYTES;
+  if (fits) return { of: under(directory), close };
+  if (IS_MACOS) {
+    const { dev, ino } = fs.statSync(directory, { bigint: true });
+    return { of: under(`/.vol/${dev}/${ino}`), close };
+  }
+  const handle = fs.openSync(directory, "r");
+  return { of: under(`/proc/self/fd/${handle}`), close: () => fs.closeSync(handle) };
+}
+
+// macOS also refuses a connection when a frozen owner's backlog is full. So there, an entry's owner
+// keeps a file locked as well, and a refusal counts only if that file is free.
+
+function witnessOf(entry: string): string | undefined {
+  return IS_MACOS ? join(dirname(entry), `alive${extname(entry)}`) : undefined;
+}
+
+function lockFile(path: string, flags: number): number {
+  return fs.openSync(path, flags | fs.constants.O_NONBLOCK | O_EXLOCK, 0o600);
+}
+
+/** Returns the function that lets it go. */
+export function holdWitness(entry: string): () => void {
+  const witness = witnessOf(entry);
+  if (!witness) return () => {};
+  const handle = lockFile(witness, fs.constants.O_CREAT);
+  return () => {
+    removeWitness(entry);
+    fs.closeSync(handle);
+  };
+}
+
+export function removeWitness(entry: string): void {
+  const witness = witnessOf(entry);
+  if (witness) fs.rmSync(witness, { force: true });
+}
+
+export function isWitnessed(entry: string): boolean {
+  const witness = witnessOf(entry);
+  try {
+    if (witness) fs.closeSync(lockFile(witness, fs.constants.O_RDONLY));
+    return false;
+  } catch (error) {
+    return !hasCode(error, "ENOENT");
+  }
+}
