@@ -121,7 +121,9 @@ async function inParallel(items, action) {
 /** Runs each test file with no mutant on. Returns how long each took, and what it reached. */
 async function measureTests() {
   const tests = [];
-  await inParallel(filesIn("tests/suite"), async (name) => {
+  // Instrumented code has no valid types.
+  const names = filesIn("tests/suite").filter((name) => !name.includes("_types."));
+  await inParallel(names, async (name) => {
     const record = join(sandbox, `${name}.hits`);
     fs.writeFileSync(record, "");
     const start = performance.now();
