@@ -29,16 +29,14 @@ export function mapLimit<Item, Result>(
 ): Promise<Awaited<Result>[]> {
   // An array that grows leaves copies of itself behind, which raise the peak memory.
   const results: unknown[] = Array(Array.isArray(items) ? items.length : 0);
-  let count = 0;
   function onResult(index: number, result: unknown): void {
     results[index] = result;
-    count++;
   }
   const mapping = createMapping(items, fn, options, onResult, () => true);
   mapping.pull();
-  return mapping.ended.then(() => {
+  return mapping.ended.then((count) => {
     // `items` may have shrunk meanwhile.
-    results.length = count;
+    results.length = count as number;
     return results as Awaited<Result>[];
   });
 }

@@ -52,10 +52,11 @@ export function mapLimitIterable<Item, Result>(
   const wants = (index: number, concurrency: number): boolean =>
     index < taken + (buffer ?? 2 * concurrency);
   const mapping = createMapping(items, fn, config, onResult, wants);
-  const ended = mapping.ended.catch(() => {}).then(() => {
+  function onEnd(): void {
     hasEnded = true;
     wake();
-  });
+  }
+  const ended = mapping.ended.then(onEnd, onEnd);
 
   async function* consume(): AsyncGenerator<unknown> {
     mapping.pull();

@@ -96,7 +96,7 @@ class Model {
   }
 
   settle() {
-    if (this.#isAborted && this.hasStarted) {
+    if (this.#isAborted) {
       this.stop(rejected("abort"));
       this.ended ??= rejected("abort");
     }
@@ -206,7 +206,7 @@ async function play(setup, schedule) {
     assertEquals(runs.map(({ args }) => args.slice(-2)), model.fired.map((_, n) => [n, n]));
     if (marked) assertEquals(runs.map(({ args }) => args[0].aborted), model.fired);
     if (options.lane) assertEquals(options.lane.running, model.running.length);
-    assertEquals(controller.signal.listeners, model.hasStarted && !model.ended ? 1 : 0);
+    assertEquals(controller.signal.listeners, model.ended ? 0 : 1);
     assertEquals(answers, model.answers);
     if (outcome) assertEquals(outcome, model.ended ?? PENDING);
     if (left) assertEquals(left, model.ended ? DONE : PENDING);

@@ -35,8 +35,8 @@ export type MapOptions =
   );
 
 export interface Mapping {
-  /** Rejects with the first failure once the running calls have ended, or at an abort. */
-  readonly ended: Promise<void>;
+  /** The number of items, or the first failure once the running calls have ended, or an abort. */
+  readonly ended: Promise<unknown>;
   /** Starts all the calls that there is room for. */
   pull(): void;
   stop(ok: true): void;
@@ -70,14 +70,14 @@ export function createMapping(
   for (const name in unknown) demand(false, name, "left out");
   demand(typeof fn === "function", "fn", "a function");
   demand(!signal || signal.addEventListener, "signal", "an AbortSignal");
-  if (lane) demand(concurrency === undefined && lane.run, "lane", 'a Lane, without "concurrency"');
-  const limit = (): number => concurrency ?? lane?.concurrency as number;
-  demandLimit("concurrency", limit());
+  demand(!lane || (concurrency === undefined && lane.run), "lane", 'a Lane, without "concurrency"');
+  const limits = lane ?? { concurrency: concurrency! };
+  demandLimit("concurrency", limits.concurrency);
   const source = openSource(items)!;
   demand(source, "items", "an iterable");
 
   /** Those of the calls that run, or that wait in the lane. */
-  const aborters = new Set<AbortController>();
+  const aborters = new Set<AbortController | undefined>();
   let pulled = 0;
   let unfinished = 0;
   /** How many things the end waits for. */
@@ -86,11 +86,11 @@ export function createMapping(
   let isReading = false;
   let isExhausted = false;
   let stopped: Answer | undefined;
-  let end: (answer: Answer) => void;
-  const ended = new Promise<void>((resolve, reject) => {
-    end = ({ ok, outcome }) => {
+  let end: (ok: boolean, outcome: unknown) => void;
+  const ended = new Promise((resolve, reject) => {
+    end = (ok, outcome) => {
       signal?.removeEventListener("abort", onAbort);
-      if (ok) resolve();
+      if (ok) resolve(outcome);
       else reject(outcome);
     };
   });
@@ -98,16 +98,16 @@ export function createMapping(
   function onAbort(): void {
     const outcome = abortReason(signal!);
     stop(false, outcome);
-    end({ ok: false, outcome });
+    end(false, outcome);
   }
 
   function onLessBusy(): void {
     busy--;
-    if (stopped && busy === 0) end(stopped);
+    if (stopped && busy === 0) end(stopped.ok, stopped.outcome);
   }
 
-  function abortAtStop(aborter: AbortController): void {
-    if (stopped) aborter.abort(stopped.outcome);
+  function abortAtStop(aborter: AbortController | undefined): void {
+    if (stopped) aborter?.abort(stopped.outcome);
     else aborters.add(aborter);
   }
 
@@ -145,28 +145,30 @@ export function createMapping(
       busy += hasStarted ? 1 : 2;
       hasStarted = true;
       const aborter = entranceOf(fn) && new AbortController();
-      if (withdrawal) aborters.delete(withdrawal);
-      if (aborter) aborters.add(aborter);
+      aborters.delete(withdrawal);
+      aborters.add(aborter);
       try {
         const outer = aborter && { signal: aborter.signal, answerEarly };
         return await callWork(fn, undefined, [item, index], outer);
       } catch (error) {
-        if (aborter) aborters.delete(aborter);
+        // Its own signal must not fire. It has ended.
+        aborters.delete(aborter);
         // Told here, so that no other item starts first. But a lane may yet retry it.
         if (!lane) stop(false, error);
-        if (withdrawal) abortAtStop(withdrawal);
+        abortAtStop(withdrawal);
         throw error;
       } finally {
-        if (aborter) aborters.delete(aborter);
+        aborters.delete(aborter);
         onLessBusy();
       }
     }
 
     unfinished++;
-    if (withdrawal) abortAtStop(withdrawal);
+    abortAtStop(withdrawal);
     try {
       const options = withdrawal && { signal: withdrawal.signal };
-      onResult(index, await (lane ? lane.run(attempt, options as never) : attempt()));
+      // The lane would name its errors after a named task.
+      onResult(index, await (lane ? lane.run(() => attempt(), options as never) : attempt()));
     } catch (error) {
       stop(false, error);
     }
@@ -176,12 +178,14 @@ export function createMapping(
   }
 
   async function pull(): Promise<void> {
-    if (isPulling || stopped) return;
+    if (isPulling) return;
     isPulling = true;
     try {
-      if (pulled === 0) signal?.addEventListener("abort", onAbort);
       if (signal?.aborted) onAbort();
-      while (!stopped && !isExhausted && unfinished < limit() && wants(pulled, limit())) {
+      while (
+        !stopped && !isExhausted && unfinished < limits.concurrency &&
+        wants(pulled, limits.concurrency)
+      ) {
         isReading = true;
         const read = source.next();
         const step = "then" in read ? await read : read;
@@ -194,8 +198,9 @@ export function createMapping(
       stop(false, error);
     }
     isPulling = false;
-    if (isExhausted && unfinished === 0) stop(true);
+    if (isExhausted && unfinished === 0) stop(true, pulled);
   }
 
+  signal?.addEventListener("abort", onAbort);
   return { ended, pull, stop };
 }

@@ -18,7 +18,9 @@ export interface Source {
 interface Streamlike extends Partial<Iterable<unknown> & AsyncIterable<unknown>> {
   getReader?: ReadableStream["getReader"];
   pipe?: unknown;
-  destroy?(): void;
+  /** A server's request has one. Destroying that would also cut off its response. */
+  method?: unknown;
+  on?(event: "error", listener: () => void): { destroy(): void };
 }
 
 export function openSource(items: Items<unknown>): Source | undefined {
@@ -35,7 +37,11 @@ export function openSource(items: Items<unknown>): Source | undefined {
   const iterator = open?.call(items);
   return iterator && {
     next: () => iterator.next(),
-    close: (isExhausted, isReading) =>
-      isExhausted || (isReading && given.pipe ? given.destroy!() : iterator.return?.()),
+    close(isExhausted, isReading) {
+      if (isExhausted) return undefined;
+      if (!isReading || !given.pipe || given.method) return iterator.return?.();
+      // A stream that was never read has nobody to hear that it could not be opened.
+      return given.on!("error", () => {}).destroy();
+    },
   };
 }
