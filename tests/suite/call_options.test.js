@@ -74,6 +74,7 @@ describe("the cure for an unknown option", () => {
       ["singleFlight", "signal", /\.with\(\)/],
       ["run", "priorty", /is "priority"/],
       ["run", "retryif", /is "retryIf"/],
+      ["run", "neverShouldRetry", /It has signal, /],
       ["run", "id", /It has signal, /],
       ["Lane", "autoStart", /pause\(\)/],
       ["run", "retry", /is "attempts"/],

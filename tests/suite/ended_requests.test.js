@@ -3,7 +3,14 @@ import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { coalesce, KeyedLane, Lane, latest, RequestEndedError, singleFlight } from "../../mod.ts";
 import { FakeWorkerd } from "../model/history/fake_workerd.js";
-import { countingController, flush, manual, track, withFakeTime } from "../support/control.js";
+import {
+  countingController,
+  flush,
+  manual,
+  manualLock,
+  track,
+  withFakeTime,
+} from "../support/control.js";
 
 /** A test in which `call(n, action)` acts in request `n`, and `stop(n, how)` stops that request. */
 function itInRequests(name, body) {
@@ -154,6 +161,19 @@ describe("a paused lane", () => {
 });
 
 describe("singleFlight", () => {
+  itInRequests("gives back a lock that a silent run gets after its restart", async (scene) => {
+    const { host, call, stop, work, runs } = scene;
+    const { lock, requests } = manualLock();
+    const f = singleFlight(work, { lock });
+    let slow;
+    call(0, () => (slow = host.request, f()));
+    call(1, f);
+    await stop(0, "silent");
+    slow.stopped = undefined;
+    await requests[0].grant();
+    assertEquals([requests.length, requests[0].releases.length, runs.length], [2, 1, 0]);
+  });
+
   itInRequests("does not run again for an outer lane whose caller has left", async (scene) => {
     const { time, call, stop, work, runs } = scene;
     const [f, lane] = [singleFlight(work), new Lane()];

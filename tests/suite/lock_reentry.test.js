@@ -2,7 +2,7 @@
 import { assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { AsyncLocalStorage } from "node:async_hooks";
-import { coalesce, latest, serial, singleFlight } from "../../mod.ts";
+import { coalesce, latest, Monitor, serial, singleFlight } from "../../mod.ts";
 import { flush, manualLock, track } from "../support/control.js";
 
 describe("a lock whose acquire", () => {
@@ -21,6 +21,17 @@ describe("a lock whose acquire", () => {
       assertEquals([call.value, seen], ["stop", ["stop", "released"]]);
     });
   }
+});
+
+describe("a call that waits for its lock", () => {
+  it("tells its monitor so", async () => {
+    const monitor = new Monitor();
+    const events = [];
+    monitor.subscribe(({ type, state }) => events.push([type, state]));
+    serial(() => {}, { lock: manualLock().lock, monitor })();
+    await flush();
+    assertEquals(events, [["wait", "locking"]]);
+  });
 });
 
 describe("a call that joined too late for a shared result", () => {
