@@ -22,7 +22,7 @@ function folderNameOf(fullName: string): string {
 function explain(directory: string, cause: unknown): Error {
   const { name, message } = cause as Error;
   const cure = name === "NotCapable"
-    ? "grant Deno the permission that this names"
+    ? "grant Deno --allow-net, and --allow-read and --allow-write for a path of at most 57 bytes"
     : "choose a directory on a local disk that this user may write to";
   return new Error(`Cannot lock in "${directory}": ${message}; ${cure}`, { cause });
 }

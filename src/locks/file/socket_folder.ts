@@ -35,8 +35,18 @@ function succeeds(action: () => void, ...codes: string[]): boolean {
   }
 }
 
+interface DenoSockets {
+  listen(options: { transport: "unix"; path: string }): { close(): void };
+}
+
 /** Returns the function that closes the socket, and with it all connections to it. */
 async function listen(path: string): Promise<() => void> {
+  // Deno's `node:net` lets child processes inherit the socket. Visitors can wait in the backlog.
+  const { Deno } = globalThis as { Deno?: DenoSockets };
+  if (Deno && !IS_WINDOWS) {
+    const listener = Deno.listen({ transport: "unix", path });
+    return () => listener.close();
+  }
   const connections = new Set<net.Socket>();
   const server = net.createServer((connection) => {
     connections.add(connection);
