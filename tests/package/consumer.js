@@ -41,6 +41,10 @@ const USES = {
     stop();
     assert.deepEqual(outcomes, ["ok"]);
   },
+  "./file-lock": async ({ fileLock }) => {
+    assert.equal(await run(fileLock("locks", "a")), "ran");
+    await assert.rejects(run(fileLock("consumer.js", "a")), LockUnavailableError);
+  },
   "./web-locks": async ({ webLock }) => {
     const outcome = await run(webLock("a")).catch((error) => error.name);
     assert.equal(outcome, globalThis.navigator?.locks ? "ran" : "LockUnavailableError");

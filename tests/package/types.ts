@@ -22,6 +22,7 @@ import * as lite from "onelane/lite";
 import { instrument, type Meter } from "onelane/otel";
 import "onelane/postgres";
 import "onelane/redis";
+import { fileLock } from "onelane/file-lock";
 import { webLock } from "onelane/web-locks";
 
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true
@@ -213,3 +214,7 @@ is<Promise<boolean>>()(lite.latest(lite.withSignal((signal, _id: number) => sign
 is<Promise<string>>()(new lite.Lane({ concurrency: 2 }).run(() => overloaded("a")));
 // @ts-expect-error: only the main entry has this option
 new lite.Lane({ maxWaiting: 1 });
+
+new Lane({ lock: fileLock("locks", "a") });
+// @ts-expect-error: it needs a directory and a name
+fileLock("a");

@@ -1,0 +1,128 @@
+// Uses a file lock as its parent says: a command on each line of input, an answer on each of output.
+// It runs them itself, or in a "thread" or a "cluster" worker. With its input closed, it must exit.
+import { spawn } from "node:child_process";
+import cluster from "node:cluster";
+import fs from "node:fs";
+import process from "node:process";
+import { createInterface } from "node:readline";
+import { setTimeout as sleep } from "node:timers/promises";
+import { isMainThread, parentPort, Worker, workerData } from "node:worker_threads";
+import { Lane } from "onelane";
+import { fileLock } from "onelane/file-lock";
+
+const NOBODY = 65534;
+
+const [directory, host] = workerData ?? process.argv.slice(2);
+const lane = new Lane({ lock: fileLock(directory, "shared") });
+let permit;
+let waiting;
+
+const countDescriptors = () => fs.readdirSync("/dev/fd").length;
+
+function takeAllDescriptors() {
+  const taken = [];
+  try {
+    while (true) taken.push(fs.openSync("/dev/null", "r"));
+  } catch {
+    return taken;
+  }
+}
+
+const COMMANDS = {
+  ping: () => "ready",
+  async acquire() {
+    waiting = new AbortController();
+    permit = await lane.acquire({ signal: waiting.signal });
+    return "held";
+  },
+  abort: () => waiting.abort(),
+  async release() {
+    permit.release();
+    await lane.idle();
+    return "released";
+  },
+  /** A run that starts lasts until `release`. */
+  try: () =>
+    new Promise((answer, fail) => {
+      const task = () =>
+        new Promise((release) => {
+          permit = { release };
+          answer("held");
+        });
+      lane.tryRun(task).then(() => answer("busy"), fail);
+    }),
+  async count(path, times) {
+    while (times-- > 0) {
+      await lane.run(async () => {
+        const count = Number(fs.readFileSync(path, "utf8"));
+        await sleep(0);
+        fs.writeFileSync(path, `${count + 1}`);
+      });
+    }
+    return "counted";
+  },
+  /** Blocks the event loop from when it has made the file `path` until that is gone. */
+  block(path) {
+    fs.writeFileSync(path, "");
+    while (fs.existsSync(path)) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5);
+    return "unblocked";
+  },
+  releaseAndBlock: (path) => COMMANDS.release().then(() => COMMANDS.block(path)),
+  giveUpRoot() {
+    if (process.getuid() === 0) process.setuid(NOBODY);
+    return "done";
+  },
+  spawn: () => spawn("sleep", ["60"], { stdio: "ignore" }).pid,
+  descriptors: countDescriptors,
+  async starved(spare) {
+    const taken = takeAllDescriptors();
+    taken.splice(0, spare).forEach((each) => fs.closeSync(each));
+    try {
+      return await COMMANDS.try();
+    } finally {
+      taken.forEach((each) => fs.closeSync(each));
+    }
+  },
+};
+
+async function obey([command, ...args], answer) {
+  try {
+    const result = await COMMANDS[command](...args);
+    if (result !== undefined) answer(result);
+  } catch ({ name, message, cause }) {
+    answer({ name, message, cause: cause?.message });
+  }
+}
+
+const print = (answer) => console.log(JSON.stringify(answer));
+
+/** Each returns the function that takes a command. */
+const HOSTS = {
+  process: () => (command) => obey(command, print),
+  thread() {
+    const worker = new Worker(new URL(import.meta.url), { workerData: [directory] });
+    worker.on("message", print);
+    return (command) => command[0] === "end" ? worker.terminate() : worker.postMessage(command);
+  },
+  cluster() {
+    const worker = cluster.fork();
+    // What is sent before the worker listens is lost.
+    const started = new Promise((resolve) => worker.once("message", resolve));
+    started.then(() => worker.on("message", print));
+    return async (command) => {
+      await started;
+      if (command[0] === "end") worker.process.kill("SIGKILL");
+      else worker.send(command);
+    };
+  },
+};
+
+if (!isMainThread) {
+  parentPort.on("message", (command) => obey(command, (answer) => parentPort.postMessage(answer)));
+} else if (host === "cluster" && cluster.isWorker) {
+  process.on("message", (command) => obey(command, (answer) => process.send(answer)));
+  process.send("started");
+} else {
+  const take = HOSTS[host]();
+  createInterface({ input: process.stdin }).on("line", (line) => take(JSON.parse(line)));
+}

@@ -1,0 +1,234 @@
+import { assert, assertEquals } from "@std/assert";
+import { describe } from "@std/testing/bdd";
+import { match } from "node:assert";
+import { once } from "node:events";
+import { chmodSync, existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { connect } from "node:net";
+import { join } from "node:path";
+import process from "node:process";
+import { denoWith, LONG, RUNTIMES, test, until } from "./scene.js";
+
+const ALL = Object.values(RUNTIMES);
+const askAll = (contenders, ...command) =>
+  Promise.all(contenders.map(({ ask }) => ask(...command)));
+
+/** Connects to a socket that accepts nothing, until the kernel queues no more. */
+async function fillBacklog(path) {
+  while (true) {
+    const socket = connect(path);
+    const error = await once(socket, "connect").then(() => {}, (error) => error);
+    socket.destroy();
+    if (error) return match(error.code, /EAGAIN|ECONNREFUSED/);
+  }
+}
+
+describe("fileLock among runtimes", () => {
+  for (const [kind, path] of [["short", "locks"], ["long", LONG]]) {
+    test(`loses no update of processes and threads, with a ${kind} path`, async (scene) => {
+      const counter = join(scene.root, "counter");
+      writeFileSync(counter, "0");
+      const contenders = await Promise.all(
+        ALL.flatMap((runtime) => [scene.start(runtime), scene.start(runtime, "thread")]),
+      );
+      assertEquals(await askAll(contenders, "count", counter, 25), Array(8).fill("counted"));
+      assertEquals([readFileSync(counter, "utf8"), scene.folders()], ["200", []]);
+    }, path);
+  }
+
+  test("runs one of the tryRun calls that come at once", async ({ start, folders }) => {
+    const contenders = await Promise.all(ALL.map((runtime) => start(runtime)));
+    for (let round = 0; round < 30; round++) {
+      const answers = await askAll(contenders, "try");
+      assertEquals(answers.toSorted(), ["busy", "busy", "busy", "held"]);
+      await contenders[answers.indexOf("held")].ask("release");
+    }
+    assertEquals(folders(), []);
+  });
+
+  test("passes from each killed holder to the next live waiter, and no other", async (scene) => {
+    const line = await Promise.all([...ALL, ...ALL].map((runtime) => scene.start(runtime)));
+    for (const { tell } of line) await scene.lineUp(() => tell("acquire"));
+    for (const waiter of line.splice(2, 2)) waiter.signal("SIGKILL");
+    while (line.length > 0) {
+      const holder = line.shift();
+      assertEquals(await holder.hear(), "held");
+      assertEquals(await askAll(line, "ping"), line.map(() => "ready"));
+      holder.signal("SIGKILL");
+    }
+    await scene.createLane().run(() => {});
+    assertEquals(scene.folders(), []);
+  });
+
+  test("lets many race to clear what a whole line left, as after a reboot", async (scene) => {
+    const counter = join(scene.root, "counter");
+    writeFileSync(counter, "0");
+    const startAll = () => Promise.all(ALL.map((runtime) => scene.start(runtime)));
+    const [dead, racers] = await Promise.all([startAll(), startAll()]);
+    for (const { tell } of dead) await scene.lineUp(() => tell("acquire"));
+    for (const { signal, exited } of dead.toReversed()) {
+      signal("SIGKILL");
+      await exited;
+    }
+    // One died while it chose its number. A restored backup may have files in place of sockets.
+    for (const name of ["0.0123456789abcd", "99.0123456789abce"]) {
+      writeFileSync(join(scene.directory, scene.folders()[0], name), "");
+    }
+    assertEquals(scene.entries().length, 6);
+    assertEquals(await askAll(racers, "count", counter, 5), Array(4).fill("counted"));
+    assertEquals([readFileSync(counter, "utf8"), scene.folders()], ["20", []]);
+  });
+
+  test("stays with a frozen holder whose backlog is full", async (scene) => {
+    const [holder, ...others] = await Promise.all(
+      [ALL[0], ...ALL].map((each) => scene.start(each)),
+    );
+    await holder.ask("acquire");
+    holder.signal("SIGSTOP");
+    await fillBacklog(join(scene.directory, scene.folders()[0], scene.entries()[0]));
+    for (const { ask } of others) assertEquals(await ask("try"), "busy");
+    for (const { tell } of others) await scene.lineUp(() => tell("acquire"));
+    assertEquals(await askAll(others, "ping"), others.map(() => "ready"));
+    holder.signal("SIGKILL");
+    for (const { hear, ask } of others) {
+      assertEquals([await hear(), await ask("release")], ["held", "released"]);
+    }
+  });
+});
+
+for (const [name, runtime] of Object.entries(RUNTIMES)) {
+  describe(`fileLock on ${name}`, () => {
+    test("stays with a holder that is frozen or busy", async (scene) => {
+      const holder = await scene.start(runtime);
+      await holder.ask("acquire");
+      holder.signal("SIGSTOP");
+      assertEquals(await scene.isFree(), false);
+      holder.signal("SIGCONT");
+
+      const flag = join(scene.root, "blocked");
+      holder.tell("block", flag);
+      await until(() => existsSync(flag));
+      let isGranted = false;
+      await scene.lineUp(() => scene.createLane().run(() => isGranted = true));
+      assertEquals([await scene.isFree(), isGranted], [false, false]);
+      rmSync(flag);
+      assertEquals(await holder.hear(), "unblocked");
+
+      // The waiter does not need the event loop of a holder that has released.
+      holder.tell("releaseAndBlock", flag);
+      await until(() => isGranted);
+    });
+
+    test("is not inherited by a killed holder's child", async ({ start, isFree }) => {
+      const holder = await start(runtime);
+      await holder.ask("acquire");
+      const child = await holder.ask("spawn");
+      try {
+        holder.signal("SIGKILL");
+        await holder.exited;
+        assert(await isFree());
+      } finally {
+        process.kill(child, "SIGKILL");
+      }
+    });
+
+    for (const host of ["thread", "cluster"]) {
+      test(`passes on when a ${host} worker is ended, and its parent lives`, async (scene) => {
+        const holder = await scene.start(runtime, host);
+        assertEquals(await holder.ask("acquire"), "held");
+        let isGranted = false;
+        await scene.lineUp(() => scene.createLane().run(() => isGranted = true));
+        assertEquals([await holder.ask("ping"), isGranted], ["ready", false]);
+        holder.tell("end");
+        await until(() => isGranted);
+        assertEquals(holder.exitCode(), null);
+      });
+    }
+
+    test("keeps a process alive while it waits, and no longer", async (scene) => {
+      const [waiter, leaver] = await Promise.all([scene.start(runtime), scene.start(runtime)]);
+      await scene.createLane().run(async () => {
+        for (const { tell } of [waiter, leaver]) await scene.lineUp(() => tell("acquire"));
+        waiter.closeInput();
+        assertEquals((await leaver.ask("abort")).name, "AbortError");
+        leaver.closeInput();
+        await until(() => leaver.exitCode() === 0);
+        assertEquals([waiter.exitCode(), scene.entries().length], [null, 2]);
+      });
+      assertEquals(await waiter.hear(), "held");
+      await until(() => waiter.exitCode() === 0);
+      assert(await scene.isFree());
+    });
+
+    test("leaks no descriptor", async (scene) => {
+      const { ask, tell, hear } = await scene.start(runtime);
+      async function useInEveryWay() {
+        await scene.createLane().run(async () => {
+          assertEquals(await ask("try"), "busy");
+          await scene.lineUp(() => tell("acquire"));
+          await ask("abort");
+          await scene.lineUp(() => tell("acquire"));
+        });
+        assertEquals([await hear(), await scene.isFree()], ["held", false]);
+        await ask("release");
+      }
+      await useInEveryWay();
+      const before = await ask("descriptors");
+      for (let round = 0; round < 5; round++) await useInEveryWay();
+      await until(async () => await ask("descriptors") <= before);
+    }, LONG);
+
+    // Deno cannot change its user, and nothing is forbidden to root.
+    if (name !== "Deno" || process.getuid() !== 0) {
+      test("takes no lock from a holder that it may not reach", async (scene) => {
+        const { ask } = await scene.start(runtime);
+        await ask("giveUpRoot");
+        await scene.createLane().run(async () => {
+          const folder = join(scene.directory, scene.folders()[0]);
+          for (const each of [scene.root, scene.directory, folder]) chmodSync(each, 0o777);
+          chmodSync(join(folder, scene.entries()[0]), 0);
+          match((await ask("try")).cause, /EACCES.*choose a directory/);
+        });
+      });
+    }
+
+    test("takes no lock from its holder when descriptors run out", async (scene) => {
+      const { ask } = await scene.start(["sh", "-c", 'ulimit -n 128; exec "$@"', "sh", ...runtime]);
+      await scene.createLane().run(async () => {
+        assertEquals(await ask("try"), "busy");
+        for (const spare of [0, 1, 2, 3]) {
+          const answer = await ask("starved", spare);
+          match(answer.name ?? answer, /busy|LockUnavailableError/);
+        }
+      });
+    });
+  });
+}
+
+describe("fileLock and Deno's permissions", () => {
+  const PERMISSIONS = ["read", "write", "net"];
+  const flagsFor = (directory, names) =>
+    names.map((name) => name === "net" ? "--allow-net" : `--allow-${name}=${directory}`);
+
+  test("needs only its directory, and sockets", async (scene) => {
+    const { tell, hear, ask } = await scene.start(
+      denoWith(...flagsFor(scene.directory, PERMISSIONS)),
+    );
+    assertEquals([await ask("try"), await ask("release")], ["held", "released"]);
+    await scene.createLane().run(() => scene.lineUp(() => tell("acquire")));
+    assertEquals([await hear(), await ask("release"), scene.folders()], ["held", "released", []]);
+  });
+
+  test("names --allow-all, or a shorter path, as the cure for a long one", async ({ start }) => {
+    const { ask } = await start(denoWith("--allow-read", "--allow-write", "--allow-net"));
+    match((await ask("acquire")).cause, /--allow-all.*at most 57 bytes/);
+  }, LONG);
+
+  for (const missing of PERMISSIONS) {
+    test(`names a missing --allow-${missing}`, async ({ start, directory, folders }) => {
+      const others = PERMISSIONS.filter((name) => name !== missing);
+      const error = await (await start(denoWith(...flagsFor(directory, others)))).ask("acquire");
+      assertEquals([error.name, folders()], ["LockUnavailableError", []]);
+      match(error.cause, new RegExp(`--allow-${missing}.*grant Deno`));
+    });
+  }
+});
