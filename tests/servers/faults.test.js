@@ -6,11 +6,12 @@ import { runFaults } from "./faults/run.js";
 import { TARGETS } from "./faults/targets.js";
 
 describe("a short fault run", () => {
-  for (const [name, { sharesResults }] of Object.entries(TARGETS)) {
+  for (const [name, { hasFencing, sharesResults }] of Object.entries(TARGETS)) {
     it(`finds nothing wrong on ${name}`, async () => {
       const { problems, summary, path } = await runFaults(name, { seconds: 8, seed: 3 });
       assertEquals(problems, [], `${JSON.stringify(problems)}\nThe history is in ${path}`);
-      assert(summary.fenced > 0, "no run had a token");
+      assert(summary.runs > 0, "nothing ran");
+      assertEquals(summary.fenced > 0, !!hasFencing);
       assertEquals(summary.shared > 0, !!sharesResults);
     });
   }

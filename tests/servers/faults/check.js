@@ -102,6 +102,16 @@ const RULES = {
     }
   },
 
+  *failure({ calls, runs }, { neverFails }) {
+    if (!neverFails) return;
+    for (const { run, doubt } of runs.values()) {
+      if (doubt) yield `${run} was ${doubt.why}: ${doubt.cause}`;
+    }
+    for (const { call, answer } of calls.values()) {
+      if (answer?.error === "LockUnavailableError") yield `${call} got no lock: ${answer.cause}`;
+    }
+  },
+
   *hang({ calls, runs, deaths }) {
     for (const { call, worker, answer } of calls.values()) {
       if (!answer && !deaths.has(worker)) yield `${call} was never answered`;
@@ -113,10 +123,10 @@ const RULES = {
 };
 
 /** Every broken rule, as `{ rule, detail }`. */
-export function findProblems(history) {
+export function findProblems(history, promises = {}) {
   const facts = gather(history);
   const found = Object.entries(RULES).flatMap(([rule, find]) =>
-    Array.from(find(facts), (detail) => ({ rule, detail }))
+    Array.from(find(facts, promises), (detail) => ({ rule, detail }))
   );
   const seen = history.filter(({ type }) => type === "problem");
   return [...found, ...seen.map(({ rule, detail }) => ({ rule, detail }))];

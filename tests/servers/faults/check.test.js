@@ -77,4 +77,11 @@ describe("the fault run's checker", () => {
       assertEquals(findProblems(history).map(({ rule }) => rule), rules);
     });
   }
+
+  it("refuses a lost or unavailable lock of a kind that never fails", () => {
+    const lost = [start("A"), doubt("A", "lost"), ...finish("A")];
+    const unavailable = [call("x"), answer("x", { error: "LockUnavailableError" })];
+    const problems = findProblems([...lost, ...unavailable], { neverFails: true });
+    assertEquals(problems.map(({ rule }) => rule), ["failure", "failure"]);
+  });
 });

@@ -1,4 +1,5 @@
-// One worker process of a fault run, behind its own proxy. When it is killed, another takes its place.
+// One worker process of a fault run, behind its own proxy if there is a server. When it is killed,
+// another takes its place.
 import { fork } from "node:child_process";
 import { once } from "node:events";
 import { startProxy } from "../proxy.js";
@@ -12,8 +13,10 @@ export class Place {
   #child;
   #exited;
 
-  static async open(serverPort, settings, record) {
-    const place = new Place(await startProxy(serverPort), settings, record);
+  static async open({ server, directory }, settings, record) {
+    const proxy = server && await startProxy(server.port);
+    const address = { port: proxy?.port, directory };
+    const place = new Place(proxy, { ...settings, address }, record);
     await place.spawn();
     return place;
   }
@@ -32,7 +35,7 @@ export class Place {
   spawn() {
     this.#generation++;
     const { worker } = this;
-    const settings = { ...this.#settings, worker, port: this.proxy.port };
+    const settings = { ...this.#settings, worker };
     this.#child = fork(WORKER, [JSON.stringify(settings)], { execArgv: [] });
     this.#exited = once(this.#child, "exit").then(([code]) => {
       if (code) this.#record("problem", { rule: "crash", detail: `${worker} exited with ${code}` });
@@ -70,7 +73,7 @@ export class Place {
   async remove() {
     this.#child.kill("SIGKILL");
     await this.#exited;
-    await this.proxy.close();
+    await this.proxy?.close();
   }
 
   /** Sending fails only to a worker that has crashed, which is recorded. */

@@ -1,12 +1,11 @@
-// A fault run: worker processes use one real server while faults strike. Then the faults end, and
-// all calls must finish, leave nothing on the server, and let their processes exit.
+// A fault run: worker processes use one real back end while faults strike. Then the faults end, and
+// all calls must finish, leave nothing behind, and let their processes exit.
 //
 // A seed fixes the lease, the faults and each worker's choices, but not how processes interleave.
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { withServer } from "../back_ends.js";
 import { findProblems, summarize } from "./check.js";
 import { FAULTS, planFault } from "./faults.js";
 import { createRecorder, now, readHistory } from "./history.js";
@@ -31,7 +30,7 @@ async function injectFaults({ places, server, target, lease, seconds, random, re
   let deck = [];
   while (now() < endsAt) {
     await sleep(random.between(0.3 * lease, 0.9 * lease));
-    if (deck.length === 0) deck = random.shuffle(Object.keys(FAULTS));
+    if (deck.length === 0) deck = random.shuffle(target.faults);
     const name = deck.pop();
     const place = random.pick(places);
     const plan = planFault(random, lease);
@@ -54,7 +53,7 @@ async function awaitCleanServer(findLeftovers, lease) {
   }
 }
 
-async function windDown({ places, client, target, lease, record }) {
+async function windDown({ places, backEnd, target, lease, record }) {
   const forAll = (step, failure) =>
     Promise.all(places.map(async (place) => {
       const timeout = sleep(PATIENCE, "late", { ref: false });
@@ -63,7 +62,7 @@ async function windDown({ places, client, target, lease, record }) {
     }));
   await forAll((place) => place.drain(), "did not finish its calls");
   // The workers are still connected, so nothing is cleared away by their leaving.
-  for (const leftover of await awaitCleanServer(() => target.findLeftovers(client), lease)) {
+  for (const leftover of await awaitCleanServer(() => target.findLeftovers(backEnd), lease)) {
     record("problem", { rule: "leftover", detail: JSON.stringify(leftover) });
   }
   await forAll((place) => place.close(), "did not exit");
@@ -78,23 +77,24 @@ export async function runFaults(name, { seconds, seed, roles }) {
   const path = join(folder, "history.jsonl");
   const record = createRecorder(path);
 
-  await withServer(target.backEnd, async ({ server, client }) => {
+  await target.withBackEnd(async (backEnd) => {
+    const { server } = backEnd;
     const places = await Promise.all(
-      (roles ?? ["current", "current", "current", "first"]).map((role, index) => {
+      (roles ?? target.roles).map((role, index) => {
         const settings = { name: `${role}${index}`, role, target: name, lease, seed, path };
-        return Place.open(server.port, settings, record);
+        return Place.open(backEnd, settings, record);
       }),
     );
     try {
       await injectFaults({ places, server, target, lease, seconds, random, record });
-      await windDown({ places, client, target, lease, record });
+      await windDown({ places, backEnd, target, lease, record });
     } finally {
       await Promise.all(places.map((place) => place.remove()));
     }
   });
 
   const history = readHistory(path);
-  const problems = findProblems(history);
+  const problems = findProblems(history, target);
   if (problems.length === 0) rmSync(folder, { recursive: true });
   return { problems, summary: { lease, ...summarize(history) }, path };
 }

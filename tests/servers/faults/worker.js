@@ -2,14 +2,13 @@
 import process from "node:process";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fencingToken, KeyedLane, Monitor, singleFlight, withSignal } from "onelane";
-import { BACK_ENDS } from "../back_ends.js";
 import { createRecorder } from "./history.js";
 import { createRandom } from "./random.js";
 import { TARGETS } from "./targets.js";
 
-const { worker, role, target, port, lease, seed, path } = JSON.parse(process.argv[2]);
-const { backEnd, options, firstLock, sharesResults } = TARGETS[target];
-const { client, createLock, close } = BACK_ENDS[backEnd].connect(port);
+const { worker, role, target, address, lease, seed, path } = JSON.parse(process.argv[2]);
+const { connect, options, firstLock, hasFencing, sharesResults } = TARGETS[target];
+const { client, createLock, close } = connect(address);
 const record = createRecorder(path);
 const random = createRandom(seed, worker);
 
@@ -141,7 +140,7 @@ const ROLES = {
     const shared = createSharedCall(currentLock(false));
     return [
       mixOf(createLaneCalls(currentLock(false))),
-      mixOf(createLaneCalls(currentLock(true), true)),
+      mixOf(createLaneCalls(currentLock(true), hasFencing)),
       [shared],
       [shared],
     ];
