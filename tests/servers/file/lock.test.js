@@ -44,11 +44,11 @@ describe("fileLock", () => {
   test("uses the pinned folders, and numbered sockets in them", async (scene) => {
     for (const { name, key, folder } of LOCK_VECTORS) {
       const options = { lock: scene.createLock(name) };
-      function look() {
+      const look = () => {
         assertEquals(scene.folders(), [folder]);
         match(scene.entries().join(), /^1\.[0-9a-f]{14}$/);
         assert(statSync(join(scene.directory, folder, scene.entries()[0])).isSocket());
-      }
+      };
       await (key === undefined
         ? new Lane(options).run(look)
         : new KeyedLane(options).run(key, look));
