@@ -8,22 +8,27 @@
 //   3. List the folder, and wait until all those that were choosing have chosen.
 //   4. List the folder, and wait for the nearest entry ahead to close. With none ahead, hold the lock.
 //
-// Never two holders: let A's entry be ahead of B's. If A began after B had chosen, it would have
-// seen B's number and taken a higher one. So A was choosing or had chosen by B's step 3. A listing
-// can miss an entry that is being renamed, but not one that stands all through it, so B's step 4
-// sees A's number. B then waits until A's entry is gone or refuses a knock.
+// A listing can miss an entry that is being renamed, but not one that stands all through it.
+//
+// Order of arrival: one that begins step 2 after B has chosen sees B's number, and takes a higher one.
+//
+// Never two holders: let A's entry be ahead of B's. Then A began step 2 before B had chosen, so it
+// has chosen by the end of B's step 3. B's step 4 thus sees A's number, and waits until A's entry is
+// gone or refuses a knock.
 //
 // Anyone may remove an entry that refuses a knock. Ids are never used again, so that cannot hit a
-// later entry, however many race to do it. An entry may refuse for a moment before it listens, but
-// then its owner's rename fails, and it starts again.
+// later entry, however many race to do it. A live entry refuses only before it listens, under the
+// number 0. A removal after the rename misses it. After an earlier one, its owner does not find
+// itself in step 4, and starts again.
 
 /** The entries of one lock. Each method is one step, between which other contenders may act. */
 export interface Folder {
   /** Makes an entry that answers, and returns the function that stops it answering. */
   open(name: string): Promise<() => void>;
   list(): string[] | Promise<string[]>;
-  /** These two return false if there is no such entry. */
-  rename(from: string, to: string): boolean | Promise<boolean>;
+  /** Does nothing if there is no such entry. */
+  rename(from: string, to: string): unknown;
+  /** Returns false if there is no such entry. */
   remove(name: string): boolean | Promise<boolean>;
   /** Whether the entry answers. With `signal`, an answer is kept back until that may have changed. */
   knock(name: string, signal?: AbortSignal): Promise<boolean>;
@@ -62,14 +67,13 @@ export async function standInLine(contender: Contender): Promise<Leave | undefin
     }
   };
 
-  let verdict: Verdict = "removed";
+  let verdict: Verdict | undefined;
   try {
     const highest = (await folder.list()).reduce((most, each) => Math.max(most, numberOf(each)), 0);
     const chosen = `${highest + 1}.${id}`;
-    if (await folder.rename(name, chosen)) {
-      name = chosen;
-      verdict = await waitForTurn(contender, name);
-    }
+    await folder.rename(name, chosen);
+    name = chosen;
+    verdict = await waitForTurn(contender, name);
   } finally {
     if (verdict !== "first") await leave();
   }
@@ -83,6 +87,7 @@ async function waitForTurn(contender: Contender, own: string): Promise<Verdict> 
   const { folder, signal, mayWait } = contender;
   /** A removal can take time to show in a listing. */
   const dead = new Set<string>();
+  const isInLine = (name: string): boolean => numberOf(name) > CHOOSING && !dead.has(name);
 
   async function answers(name: string, until?: AbortSignal): Promise<boolean> {
     if (await folder.knock(name, until)) return true;
@@ -91,6 +96,7 @@ async function waitForTurn(contender: Contender, own: string): Promise<Verdict> 
     return false;
   }
 
+  /** An entry may answer to its old name too, so only a listing shows that it has chosen. */
   async function isChoosing(name: string): Promise<boolean> {
     return numberOf(name) === CHOOSING && (await folder.list()).includes(name) && answers(name);
   }
@@ -102,10 +108,11 @@ async function waitForTurn(contender: Contender, own: string): Promise<Verdict> 
     }
   }
   while (true) {
-    const names = (await folder.list()).filter((name) => numberOf(name) > CHOOSING);
-    const line = names.filter((name) => !dead.has(name)).sort(byPlace);
-    const place = line.indexOf(own);
-    if (place <= 0) return place === 0 ? "first" : "removed";
-    if (await answers(line[place - 1]!, mayWait ? signal : undefined) && !mayWait) return "behind";
+    const line = (await folder.list()).filter(isInLine).sort(byPlace);
+    if (!line.includes(own)) return "removed";
+    const ahead = line[line.indexOf(own) - 1];
+    if (!ahead) return "first";
+    if (mayWait) await answers(ahead, signal);
+    else if (await answers(ahead)) return "behind";
   }
 }
