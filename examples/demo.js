@@ -1,9 +1,11 @@
-// Real requests and real files, without and with onelane. Every number is counted as it happens.
+// Real requests, files and processes, without and with onelane. Every number is counted as it happens.
+import { fork } from "node:child_process";
 import { once } from "node:events";
 import { mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
 import { createServer } from "node:http";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { fileURLToPath } from "node:url";
 import { coalesce, serial, singleFlight } from "../mod.ts";
 
 const hundredAtOnce = (call) => Promise.all(Array.from({ length: 100 }, (_, i) => call(i)));
@@ -43,7 +45,29 @@ async function saves(wrap, file) {
   return `${writes} writes, the file says "${await readFile(file, "utf8")}"`;
 }
 
+async function updatesByProcesses(file, lockDirectory) {
+  await writeFile(file, "0");
+  const script = fileURLToPath(new URL("demo_process.js", import.meta.url));
+  const args = lockDirectory ? [file, lockDirectory] : [file];
+  const children = Array.from({ length: 4 }, () => fork(script, args));
+  const exits = children.map(async (child) => {
+    const [code] = await once(child, "exit");
+    if (code !== 0) throw new Error(`A process exited with ${code}`);
+  });
+
+  const allReady = Promise.all(children.map((child) => once(child, "message")));
+  allReady.then(() => children.forEach((child) => child.send("start")));
+  await Promise.all(exits);
+
+  return `${await readFile(file, "utf8")} kept`;
+}
+
+function report(label, outcome) {
+  console.log(`  ${`${label}:`.padEnd(19)}${outcome}`);
+}
+
 const folder = await mkdtemp(join(tmpdir(), "onelane-demo-"));
+const file = join(folder, "data.txt");
 try {
   for (
     const [title, job, wrap] of [
@@ -52,11 +76,13 @@ try {
       ["A burst of 100 saves", saves, coalesce],
     ]
   ) {
-    const file = join(folder, "data.txt");
     console.log(title);
-    console.log(`  ${"without:".padEnd(19)}${await job((fn) => fn, file)}`);
-    console.log(`  ${`with ${wrap.name}:`.padEnd(19)}${await job(wrap, file)}`);
+    report("without", await job((fn) => fn, file));
+    report(`with ${wrap.name}`, await job(wrap, file));
   }
+  console.log("100 updates of a file by 4 processes");
+  report("without", await updatesByProcesses(file));
+  report("with fileLock", await updatesByProcesses(file, folder));
 } finally {
   await rm(folder, { recursive: true });
 }
