@@ -1,6 +1,9 @@
 // The locks that compete. Each is given a connection, and returns a function that runs one task.
-// All keep their default timing, except that none gives up waiting.
+// All keep their default timing, except that none gives up waiting. proper-lockfile does not wait
+// by default, so it polls as often as onelane does.
 import { Lane } from "onelane";
+import { fileLock } from "onelane/file-lock";
+import lockfile from "proper-lockfile";
 import { Mutex } from "redis-semaphore";
 import Redlock from "redlock";
 
@@ -14,6 +17,7 @@ const ours = (options) => ({ createLock }) => {
 /** What the others' throughput and hand-off are compared with. */
 export const BASELINE = "Blocking `pg_advisory_lock`";
 
+/** One without a `backEnd` needs no server, and is given a directory. */
 export const CONTENDERS = {
   [BASELINE]: {
     backEnd: "PostgreSQL",
@@ -42,6 +46,19 @@ export const CONTENDERS = {
     create({ client }) {
       const redlock = new Redlock([client], { retryCount: -1 });
       return (task) => redlock.using([NAME], 10_000, task);
+    },
+  },
+  "`fileLock`": {
+    create: (directory) => ours()({ createLock: (name) => fileLock(directory, name) }),
+  },
+  "proper-lockfile": {
+    create: (directory) => async (task) => {
+      const release = await lockfile.lock(`${directory}/${NAME}`, {
+        realpath: false,
+        retries: { forever: true, minTimeout: 20, maxTimeout: 20 },
+      });
+      await task();
+      await release();
     },
   },
 };

@@ -1,6 +1,9 @@
 // Four busy processes share one lock. All times are on the system's monotonic clock.
 import { fork } from "node:child_process";
 import { once } from "node:events";
+import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { withServer } from "../tests/servers/back_ends.js";
 import { now } from "../tests/servers/faults/history.js";
 import { CONTENDERS } from "./lock_contenders.js";
@@ -45,12 +48,26 @@ function score({ turns, until }) {
   };
 }
 
+export async function withDirectory(body) {
+  const directory = await mkdtemp(join(tmpdir(), "onelane-bench-"));
+  try {
+    return await body(directory);
+  } finally {
+    await rm(directory, { recursive: true });
+  }
+}
+
+/** Runs `body` with a fresh server's port, or without a back end, with a fresh directory. */
+function withPlace(backEnd, body) {
+  return backEnd ? withServer(backEnd, ({ server }) => body(server.port)) : withDirectory(body);
+}
+
 /** The contender's scores, one for each of `TASK_MS`. */
 export function measureFairness(name) {
-  return withServer(CONTENDERS[name].backEnd, async ({ server }) => {
+  return withPlace(CONTENDERS[name].backEnd, async (place) => {
     const children = Array.from(
       { length: PROCESSES },
-      () => fork(new URL("lock_worker.js", import.meta.url), [name, server.port]),
+      () => fork(new URL("lock_worker.js", import.meta.url), [name, place]),
     );
     const exits = children.map((child) => once(child, "exit"));
     try {

@@ -5,10 +5,10 @@ import { BACK_ENDS } from "../tests/servers/back_ends.js";
 import { now } from "../tests/servers/faults/history.js";
 import { CONTENDERS } from "./lock_contenders.js";
 
-const [name, port] = process.argv.slice(2);
+const [name, place] = process.argv.slice(2);
 const { backEnd, create } = CONTENDERS[name];
-const connection = BACK_ENDS[backEnd].connect(Number(port));
-const run = create(connection);
+const connection = backEnd && BACK_ENDS[backEnd].connect(Number(place));
+const run = create(connection ?? place);
 
 process.on("message", async ({ taskMs, until }) => {
   const turns = [];
@@ -22,5 +22,5 @@ process.on("message", async ({ taskMs, until }) => {
   }
   process.send(turns);
 });
-process.on("disconnect", connection.close);
+process.on("disconnect", () => connection?.close());
 process.send("ready");

@@ -1,9 +1,10 @@
 // What the locks cost alone, and how they share out turns, with servers on loopback.
 import { Lane } from "onelane";
+import { fileLock } from "onelane/file-lock";
 import { webLock } from "onelane/web-locks";
 import { BACK_ENDS, withServer } from "../tests/servers/back_ends.js";
 import { BASELINE, CONTENDERS } from "./lock_contenders.js";
-import { measureFairness, PROCESSES, ROUND_MS, TASK_MS } from "./lock_fairness.js";
+import { measureFairness, PROCESSES, ROUND_MS, TASK_MS, withDirectory } from "./lock_fairness.js";
 
 const format = (number, digits = 0) =>
   number.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
@@ -31,6 +32,7 @@ const measureServer = (name, backEnd, options) =>
   withServer(backEnd, ({ createLock }) => measureAlone(name, createLock("bench", options)));
 
 const costs = [await measureAlone("Web Locks", webLock("bench"))];
+costs.push(await withDirectory((path) => measureAlone("Files", fileLock(path, "bench"))));
 for (const name of Object.keys(BACK_ENDS)) costs.push(await measureServer(name, name));
 costs.push(await measureServer("PostgreSQL, `fair`", "PostgreSQL", { fair: true }));
 printTable(
