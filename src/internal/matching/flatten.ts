@@ -27,8 +27,10 @@ const NESTED = /* @__PURE__ */ Symbol();
 
 /** Whether `value` is known to stand for itself. V8 hashes a bigint by its low 64 bits alone. */
 export function isToken(value: unknown): boolean {
+  // Numbers are common, and leaving early makes large keys faster.
+  if (typeof value === "number") return true;
   if (typeof value === "string") return value.length <= PIECE_LENGTH;
-  return typeof value === "object" ? value === null : typeof value !== "bigint";
+  return value === null || (typeof value !== "object" && typeof value !== "bigint");
 }
 
 /**
@@ -126,9 +128,9 @@ export class Flattener implements Budget {
   }
 
   #writePlainObject(object: PlainObject, symbols: symbol[]): void {
-    const names = Object.keys(object);
-    spend(this, names.length);
-    const { header, ranks } = shapeOf(names);
+    const keys = Object.keys(object);
+    spend(this, keys.length);
+    const { names, header, ranks } = shapeOf(keys);
     if (symbols.length > 0) this.#writeSymbolProperties(object, symbols);
     this.#push(header);
 
@@ -138,7 +140,10 @@ export class Flattener implements Budget {
     while (tokens.length < this.length) tokens.push(undefined);
     let i = 0;
     // Engines read properties fastest in this kind of loop. It stops short if a getter deletes one.
-    for (const name in object) if (name === names[i]) tokens[start + ranks[i++]!] = object[name];
+    for (const name in object) {
+      if (name !== names[i]) break;
+      tokens[start + ranks[i++]!] = object[name];
+    }
     for (; i < names.length; i++) tokens[start + ranks[i]!] = object[names[i]!];
   }
 

@@ -51,9 +51,11 @@ export class KeyTable<V> {
   /** Like `find`, for an argument list. A list of one matches its item. */
   findArguments(args: unknown[], create?: boolean): Entry<V> | undefined {
     if (args.length === 1) return this.find(args[0], create);
+    for (let i = 0; i < args.length; i++) {
+      if (!isToken(args[i])) return this.#findNested(args, create);
+    }
     // A list of tokens is its own snapshot.
-    if (args.every(isToken)) return this.#findList(args, args.length, create);
-    return this.#findNested(args, create);
+    return this.#findList(args, args.length, create);
   }
 
   /** Removes an entry that is in the table: not one that was removed or cleared before. */
