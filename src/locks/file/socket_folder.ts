@@ -19,8 +19,12 @@ import {
 } from "./system.ts";
 
 const ENTRY = /^\d+\.[0-9a-f]+$/;
-/** Another contender may remove the empty folder just after it was made. */
-const TRIES_TO_LISTEN = 20;
+/** With pauses that grow by a millisecond, the tries span a fifth of a second. */
+const MAX_TRIES = 20;
+/** How Windows refuses a file that is being deleted, or that a virus scanner has open. */
+const IN_USE = IS_WINDOWS ? ["EPERM", "EBUSY"] : [];
+/** Windows keeps a visitor of a frozen owner's pipe waiting, where others refuse it as busy. */
+const PIPE_TIMEOUT_MS = 250;
 /** For an entry that is alive, and cannot take another connection to wait on. */
 const BUSY_PAUSE_MS = 50;
 
@@ -32,6 +36,18 @@ function succeeds(action: () => void, ...codes: string[]): boolean {
   } catch (error) {
     if (hasCode(error, ...codes)) return false;
     throw error;
+  }
+}
+
+/** Tries `action` again while it fails with one of `codes`, for a short time. */
+async function retry<T>(action: () => T | Promise<T>, ...codes: string[]): Promise<T> {
+  for (let tries = 1;; tries++) {
+    try {
+      return await action();
+    } catch (error) {
+      if (tries === MAX_TRIES || !hasCode(error, ...codes)) throw error;
+      await pause(tries);
+    }
   }
 }
 
@@ -65,8 +81,10 @@ async function listen(path: string): Promise<() => void> {
 /** Connects, and with `signal` stays until the other side closes. */
 async function visit(path: string, signal: AbortSignal | undefined): Promise<void> {
   const socket = net.connect({ path });
+  if (IS_WINDOWS && !signal) socket.setTimeout(PIPE_TIMEOUT_MS);
   try {
-    await once(socket, signal ? "close" : "connect", { signal });
+    const visited = once(socket, signal ? "close" : "connect", { signal });
+    await Promise.race([visited, once(socket, "timeout")]);
   } finally {
     socket.on("error", () => {}).destroy();
   }
@@ -76,7 +94,7 @@ export function socketFolder(directory: string, folderName: string): Folder {
   const folder = join(directory, folderName);
   let addresses: ReturnType<typeof addressesIn>;
 
-  async function open(name: string, triesLeft = TRIES_TO_LISTEN): Promise<() => void> {
+  async function open(name: string): Promise<() => void> {
     const undos: (() => void)[] = [];
     const close = (): void => undos.reverse().forEach((undo) => undo());
     try {
@@ -86,12 +104,11 @@ export function socketFolder(directory: string, folderName: string): Folder {
       undos.push(addresses.close);
       undos.push(await listen(addresses.of(name)));
       if (IS_WINDOWS) fs.writeFileSync(join(folder, name), "");
-      undos.push(holdWitness(join(folder, name)));
+      // A visitor may be probing the witness. The entry, which it may remove, is not made anew.
+      undos.push(await retry(() => holdWitness(join(folder, name)), "EAGAIN"));
       return close;
     } catch (error) {
       close();
-      // libuv reports a socket's missing folder as `EACCES`.
-      if (triesLeft > 1 && hasCode(error, "ENOENT", "EACCES")) return open(name, triesLeft - 1);
       throw error;
     }
   }
@@ -111,18 +128,23 @@ export function socketFolder(directory: string, folderName: string): Folder {
   }
 
   return {
-    open,
+    // Another contender may remove the empty folder. For a socket, libuv reports that as `EACCES`.
+    open: (name) => retry(() => open(name), "ENOENT", "EACCES", ...IN_USE),
     knock,
     list() {
       let names: string[] = [];
       succeeds(() => names = fs.readdirSync(folder), "ENOENT");
       return names.filter((name) => ENTRY.test(name));
     },
-    rename: (from, to) =>
-      succeeds(() => fs.renameSync(join(folder, from), join(folder, to)), "ENOENT"),
+    rename(from, to) {
+      const move = (): void => fs.renameSync(join(folder, from), join(folder, to));
+      return retry(() => succeeds(move, "ENOENT"), ...IN_USE);
+    },
     remove(name) {
       const path = join(folder, name);
-      const wasThere = succeeds(() => fs.unlinkSync(path), "ENOENT");
+      // An entry that is in use may stay: it does not answer once its owner has left.
+      const unlink = (): boolean => succeeds(() => fs.unlinkSync(path), ...IN_USE);
+      const wasThere = succeeds(unlink, "ENOENT");
       if (wasThere) removeWitness(path);
       return wasThere;
     },

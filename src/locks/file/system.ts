@@ -10,7 +10,8 @@ const IS_MACOS = process.platform === "darwin";
 
 /** A socket's path has room for 103 bytes on macOS, and an entry's name takes up to 25 of them. */
 const MAX_FOLDER_BYTES = 103 - 25;
-/** With this flag of macOS, `open` takes an exclusive `flock`. */
+/** With these flags of macOS, `open` takes a shared or an exclusive `flock`. */
+const O_SHLOCK = 0x10;
 const O_EXLOCK = 0x20;
 
 export function hasCode(error: unknown, ...codes: string[]): boolean {
@@ -49,14 +50,14 @@ function witnessOf(entry: string): string | undefined {
 }
 
 function lockFile(path: string, flags: number): number {
-  return fs.openSync(path, flags | fs.constants.O_NONBLOCK | O_EXLOCK, 0o600);
+  return fs.openSync(path, flags | fs.constants.O_NONBLOCK, 0o600);
 }
 
 /** Returns the function that lets it go. */
 export function holdWitness(entry: string): () => void {
   const witness = witnessOf(entry);
   if (!witness) return () => {};
-  const handle = lockFile(witness, fs.constants.O_CREAT);
+  const handle = lockFile(witness, fs.constants.O_CREAT | O_EXLOCK);
   return () => {
     removeWitness(entry);
     fs.closeSync(handle);
@@ -71,7 +72,8 @@ export function removeWitness(entry: string): void {
 export function isWitnessed(entry: string): boolean {
   const witness = witnessOf(entry);
   try {
-    if (witness) fs.closeSync(lockFile(witness, fs.constants.O_RDONLY));
+    // Shared, or two visitors would take each other for the owner.
+    if (witness) fs.closeSync(lockFile(witness, fs.constants.O_RDONLY | O_SHLOCK));
     return false;
   } catch (error) {
     return !hasCode(error, "ENOENT");
