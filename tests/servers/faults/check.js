@@ -54,9 +54,10 @@ function* overlappingPairs(runs) {
 
 const RULES = {
   // The later run may be the one in doubt: it can freeze between its grant and its start.
-  *overlap({ runs }) {
+  *overlap({ runs }, { neverFails }) {
     for (const [key, earlier, later] of overlappingPairs(runs)) {
-      if (earlier.isSure && later.isSure) yield `${earlier.run} and ${later.run} both held ${key}`;
+      const isExcused = !neverFails && !(earlier.isSure && later.isSure);
+      if (!isExcused) yield `${earlier.run} and ${later.run} both held ${key}`;
     }
   },
 

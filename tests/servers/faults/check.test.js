@@ -78,6 +78,12 @@ describe("the fault run's checker", () => {
     });
   }
 
+  it("lets no later kill excuse an overlap of a kind that never fails", () => {
+    const events = [start("A"), ...whole("B").flat(), killed("A")];
+    const history = events.map((event, time) => ({ ...event, time }));
+    assertEquals(findProblems(history, { neverFails: true }).map(({ rule }) => rule), ["overlap"]);
+  });
+
   it("refuses a lost or unavailable lock of a kind that never fails", () => {
     const lost = [start("A"), doubt("A", "lost"), ...finish("A")];
     const unavailable = [call("x"), answer("x", { error: "LockUnavailableError" })];

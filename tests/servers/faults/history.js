@@ -6,7 +6,7 @@
 //   stop     { run, failed }                the last thing that it does
 //   doubt    { run, why }                   its lock was "lost", or its release "unconfirmed"
 //   end      { run }                        its release is over
-//   killed   { worker }
+//   killed   { worker }                     just before it kills itself
 //   fault    { name, ... }
 //   problem  { rule, detail }               one that only the run itself can see
 import { openSync, readFileSync, writeSync } from "node:fs";

@@ -43,10 +43,9 @@ export class Place {
     return this.#hear("ready");
   }
 
-  async kill(moment) {
+  kill(moment) {
     this.#send({ type: "ambush", signal: "SIGKILL", moment });
-    await this.#exited;
-    this.#record("killed", { worker: this.worker });
+    return this.#exited;
   }
 
   freeze(moment) {

@@ -29,6 +29,8 @@ function strike(moment) {
   ambush = undefined;
   clearTimeout(timer);
   process.send("struck");
+  // Its parent hears of the exit only after the next holder may have started.
+  if (signal === "SIGKILL") record("killed", { worker });
   process.kill(process.pid, signal);
 }
 
