@@ -12,6 +12,35 @@ import { Lane as LiteLane } from "../src/lite/mod.ts";
 const CALLS = 1000;
 const ignore = () => {};
 
+/** The limit for a queue that runs each task in its caller's async context, and does no more. */
+function createContextQueue() {
+  let last;
+  return (task) => {
+    const call = { wake: undefined, next: undefined };
+    const finish = () => {
+      if (call.next) call.next.wake();
+      else last = undefined;
+    };
+    const previous = last;
+    last = call;
+    if (previous) previous.next = call;
+    return new Promise((resolve, reject) => {
+      const start = () => {
+        task().then((value) => {
+          resolve(value);
+          finish();
+        }, (error) => {
+          reject(error);
+          finish();
+        });
+      };
+      // A promise's callback has the context of its `then`, whoever settles the promise.
+      if (previous) new Promise((wake) => call.wake = wake).then(start);
+      else start();
+    });
+  };
+}
+
 export const QUEUES = {
   "onelane": (lane = new Lane()) => (task) => lane.run(task),
   "onelane/lite": (lane = new LiteLane()) => (task) => lane.run(task),
@@ -20,6 +49,7 @@ export const QUEUES = {
   "async-mutex": (mutex = new Mutex()) => (task) => mutex.runExclusive(task),
   "fastq": (queue = fastq.promise((task) => task(), 1)) => (task) => queue.push(task),
   "@henrygd/queue": (queue = newQueue(1)) => (task) => queue.add(task),
+  "bare queue with context": createContextQueue,
   "promise chain": (tail = Promise.resolve()) => (task) => {
     const result = tail.then(task);
     tail = result.then(ignore, ignore);

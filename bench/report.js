@@ -13,9 +13,10 @@ const DEDUPE = "async-cache-dedupe";
 const EXTRA_SHAPE = "one string";
 const MATCHING_LOADS = ["1", "8", "thousands"];
 const LANE_LOADS = ["1", "1,000"];
-const LANE_DETAILS = ["onelane/lite", "fastq", "@henrygd/queue"];
+const LITE = "onelane/lite";
+const LANE_DETAILS = [LITE, "fastq", "@henrygd/queue"];
 
-/** Each row of the headline: a suite, its peer, and the loads that it is a mean of. */
+/** Each row of the headline: a suite, its peer, the loads that it is a mean of, and our entry. */
 const HEADLINE = [
   ...MATCHING_LOADS.map((load) => ["singleFlight", JSON_MAP, [load]]),
   ...[`tuned ${JSON_MAP}`, DEDUPE, "p-memoize"].map((
@@ -24,6 +25,8 @@ const HEADLINE = [
   ...["p-limit", "p-queue", "async-mutex", "fastq", "@henrygd/queue", "promise chain"].map(
     (peer) => ["Lane", peer, LANE_LOADS],
   ),
+  ["Lane", "bare queue with context", ["1,000"]],
+  ["Lane", "p-limit", LANE_LOADS, LITE],
   ["Lane with a signal", "p-queue", ["1", "8"]],
   ["Lane with a signal", "p-queue", ["1,000"]],
   ["KeyedLane", "async-lock", ["1", "8"]],
@@ -68,8 +71,8 @@ function meanTimes(name, accepts) {
 }
 
 /** The peer's time over ours on each runtime, for each repeat. */
-function ratios(peer, accepts) {
-  const ours = meanTimes("onelane", accepts);
+function ratios(peer, accepts, entry = "onelane") {
+  const ours = meanTimes(entry, accepts);
   return meanTimes(peer, accepts).map((times, runtime) =>
     times.map((time, repeat) => time / ours[runtime][repeat])
   );
@@ -80,10 +83,11 @@ const show = (repeats) => bold(median(repeats));
 const showWithRange = (repeats) =>
   `${show(repeats)} (${Math.min(...repeats).toFixed(1)}–${Math.max(...repeats).toFixed(1)})`;
 const names = runtimes.map((runtime) => runtime.name);
-const headline = HEADLINE.map(([suite, peer, loads]) => {
+const headline = HEADLINE.map(([suite, peer, loads, entry]) => {
   const accepts = (each) =>
     each.suite === suite && loads.includes(each.load) && each.shape !== EXTRA_SHAPE;
-  return { suite, peer, inFlight: loads.join(" / "), ratios: ratios(peer, accepts) };
+  const subject = entry ? `${suite} of ${entry}` : suite;
+  return { subject, peer, inFlight: loads.join(" / "), ratios: ratios(peer, accepts, entry) };
 });
 
 /** For each runtime: our own time per call, and then the ratio of each of `peers`. */
@@ -112,7 +116,9 @@ const versions = unique(HEADLINE.map(([, peer]) => peer))
 const sections = [
   table([
     ["onelane", "Peer", "Calls in flight", ...names],
-    ...headline.map((row) => [row.suite, row.peer, row.inFlight, ...row.ratios.map(showWithRange)]),
+    ...headline.map((
+      row,
+    ) => [row.subject, row.peer, row.inFlight, ...row.ratios.map(showWithRange)]),
   ]),
   `\`singleFlight\` over all loads. Each cell has its time per call, then the ratios of the ${JSON_MAP} / ${DEDUPE}.`,
   table([["Arguments", ...names], ...shapes]),
@@ -133,7 +139,7 @@ writeFileSync(
     names,
     headline.map((
       row,
-    ) => [`${row.suite} (${row.inFlight}) vs ${row.peer}`, row.ratios.map(median)]),
+    ) => [`${row.subject} (${row.inFlight}) vs ${row.peer}`, row.ratios.map(median)]),
   ),
 );
 run(DENO, ["fmt", page]);
