@@ -2,7 +2,7 @@
 // starts at once. Any other joins the line, and each call that ends gives its slot to the first there.
 
 import { relay, releaseBeforeCaller } from "../internal/call/hand_over.ts";
-import { captureContext, type Deferred, deferred, invoke } from "../internal/host/deferred.ts";
+import { type Deferred, deferred, invoke } from "../internal/host/deferred.ts";
 import { expectFunction, refuseOptions } from "./subset.ts";
 
 /** Options for a {@linkcode Lane}. */
@@ -115,7 +115,6 @@ export class Lane {
   /** Puts a call at the back of the line. */
   #wait(task: () => unknown): Promise<unknown> {
     const { promise, resolve, reject } = deferred();
-    const resume = captureContext();
     const start = (): void => {
       this.#waking--;
       invoke(task).then((value) => {
@@ -130,10 +129,13 @@ export class Lane {
         reject(error);
       });
     };
-    const waiter = { wake: () => resume(start), next: undefined };
-    if (this.#last) this.#last.next = waiter;
-    else this.#first = waiter;
-    this.#last = waiter;
+    // A promise's callback has the async context of its `then`, whoever settles the promise.
+    new Promise<void>((wake) => {
+      const waiter = { wake, next: undefined };
+      if (this.#last) this.#last.next = waiter;
+      else this.#first = waiter;
+      this.#last = waiter;
+    }).then(start);
     this.#waiting++;
     this.#admit();
     return promise;
@@ -145,6 +147,8 @@ export class Lane {
     if (!waiter || this.#running === this.#concurrency) return;
     this.#first = waiter.next;
     if (!this.#first) this.#last = undefined;
+    // A dead waiter in V8's old space would keep all later ones through minor collections.
+    waiter.next = undefined;
     this.#waiting--;
     this.#running++;
     this.#waking++;
