@@ -2,7 +2,7 @@
 // starts at once. Any other joins the line, and each call that ends gives its slot to the first there.
 
 import { relay, releaseBeforeCaller } from "../internal/call/hand_over.ts";
-import { type Deferred, deferred, invoke } from "../internal/host/deferred.ts";
+import { type Deferred, deferred, invoke, type Settle } from "../internal/host/deferred.ts";
 import { expectFunction, refuseOptions } from "./subset.ts";
 
 /** Options for a {@linkcode Lane}. */
@@ -114,31 +114,36 @@ export class Lane {
 
   /** Puts a call at the back of the line. */
   #wait(task: () => unknown): Promise<unknown> {
-    const { promise, resolve, reject } = deferred();
-    const start = (): void => {
-      this.#waking--;
-      invoke(task).then((value) => {
-        // The slot of a lone task can go straight to the next, which wakes behind this caller.
-        // That saves a microtask, and the main entry does the same.
-        const hasHeir = this.#running === 1 && this.#first;
-        if (!hasHeir) releaseBeforeCaller(this.#release);
-        resolve(value);
-        if (hasHeir) this.#release();
-      }, (error) => {
-        releaseBeforeCaller(this.#release);
-        reject(error);
+    return new Promise((resolve, reject) => {
+      // A promise's callback has the async context of its `then`, whoever settles the promise.
+      new Promise<void>((wake) => this.#enqueue(wake)).then(() => {
+        this.#start(task, resolve, reject);
       });
-    };
-    // A promise's callback has the async context of its `then`, whoever settles the promise.
-    new Promise<void>((wake) => {
-      const waiter = { wake, next: undefined };
-      if (this.#last) this.#last.next = waiter;
-      else this.#first = waiter;
-      this.#last = waiter;
-    }).then(start);
+      this.#admit();
+    });
+  }
+
+  #enqueue(wake: () => void): void {
+    const waiter = { wake, next: undefined };
+    if (this.#last) this.#last.next = waiter;
+    else this.#first = waiter;
+    this.#last = waiter;
     this.#waiting++;
-    this.#admit();
-    return promise;
+  }
+
+  #start(task: () => unknown, resolve: Settle, reject: Settle): void {
+    this.#waking--;
+    invoke(task).then((value) => {
+      // The slot of a lone task can go straight to the next, which wakes behind this caller.
+      // That saves a microtask, and the main entry does the same.
+      const hasHeir = this.#running === 1 && this.#first;
+      if (!hasHeir) releaseBeforeCaller(this.#release);
+      resolve(value);
+      if (hasHeir) this.#release();
+    }, (error) => {
+      releaseBeforeCaller(this.#release);
+      reject(error);
+    });
   }
 
   /** Gives a free slot, if there is one, to the first in the line. */
