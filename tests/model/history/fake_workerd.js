@@ -76,12 +76,13 @@ export class FakeWorkerd {
       return (value) =>
         request.stopped ? new Promise(() => {}) : context.run(request, callback, value);
     };
-    const { now } = Date;
+    // The fake `Date` of @std is a proxy, which ignores a new `now`.
+    const get = (clock, name) => name === "now" ? () => clock.now() + this.#nowMs : clock[name];
     const undos = [
-      replace(Date, { now: () => now() + this.#nowMs }),
       replace(globalThis, {
         Cloudflare: { compatibilityFlags: { handle_cross_request_promise_resolution: true } },
         WebSocketPair,
+        Date: new Proxy(Date, { get }),
         setTimeout: (callback, ms) => setTimeout(tie(callback, this.request), ms),
         setInterval: (callback) => {
           const interval = { request: this.request, callback };
