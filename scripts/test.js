@@ -13,9 +13,6 @@ import { installTools } from "./tool_groups.js";
 
 const SUITE = "tests/suite";
 
-/** Node would leave one core idle. Only for tests in which no real time passes. */
-const ON_ALL_CORES = `--test-concurrency=${availableParallelism()}`;
-
 const filesIn = (folder) =>
   readdirSync(ROOT + folder, { recursive: true }).map((name) =>
     `${folder}/${name.replaceAll("\\", "/")}`
@@ -28,13 +25,14 @@ function testsIn(folder) {
   return files;
 }
 
-function nodeTest(node, files, ...flags) {
+function nodeTest(node, files) {
   console.log(`Node ${output(node, ["--version"])}`);
   run(node, [
     "--import=./tests/bindings/node_register.js",
     "--test",
     "--test-reporter=spec",
-    ...flags,
+    // Node would leave one core idle.
+    `--test-concurrency=${availableParallelism()}`,
     ...files,
   ]);
 }
@@ -48,8 +46,8 @@ function testBuild(files) {
 /** Each runs files of the suite. */
 const RUNTIMES = {
   deno: (files) => run(DENO, [...DENO_TEST, "--parallel", ...files]),
-  node: (files) => nodeTest(NODE, files, ON_ALL_CORES),
-  node24: (files) => nodeTest(NODE_24, files, ON_ALL_CORES),
+  node: (files) => nodeTest(NODE, files),
+  node24: (files) => nodeTest(NODE_24, files),
   bun: (files) =>
     run(BUN, [
       "test",
