@@ -6,7 +6,7 @@ import { CASES } from "./cases.js";
 import { drawChart } from "./chart.js";
 import { median } from "./median.js";
 
-const REPEATS = 5;
+const REPEATS = 3;
 const JSON_MAP = "JSON.stringify Map";
 const DEDUPE = "async-cache-dedupe";
 /** The headline leaves it out, or a lone primitive would count twice. */

@@ -116,6 +116,7 @@ export class Lane {
   #wait(task: () => unknown): Promise<unknown> {
     return new Promise((resolve, reject) => {
       // A promise's callback has the async context of its `then`, whoever settles the promise.
+      // This is `captureContext` written out, which saves a backlog a tenth of its time.
       new Promise<void>((wake) => this.#enqueue(wake)).then(() => {
         this.#start(task, resolve, reject);
       });

@@ -130,6 +130,7 @@ export class Flattener implements Budget {
   #writePlainObject(object: PlainObject, symbols: symbol[]): void {
     const keys = Object.keys(object);
     spend(this, keys.length);
+    // Engines compare the cached names faster than fresh ones.
     const { names, header, ranks } = shapeOf(keys);
     if (symbols.length > 0) this.#writeSymbolProperties(object, symbols);
     this.#push(header);

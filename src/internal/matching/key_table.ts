@@ -51,6 +51,7 @@ export class KeyTable<V> {
   /** Like `find`, for an argument list. A list of one matches its item. */
   findArguments(args: unknown[], create?: boolean): Entry<V> | undefined {
     if (args.length === 1) return this.find(args[0], create);
+    // Faster than `every`.
     for (let i = 0; i < args.length; i++) {
       if (!isToken(args[i])) return this.#findNested(args, create);
     }
