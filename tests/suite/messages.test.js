@@ -107,6 +107,8 @@ describe("a failed call's error names the cause", () => {
     }),
     'Cannot make call of "fn": it comes from the work that it would wait for; call the unwrapped function there, or call after that work has ended':
       nested,
+    'Cannot make call: "key" must be given with "lock", unless the only argument is a string, number or bigint, got object':
+      () => singleFlight(fn, { lock })({}),
     'Cannot make call: "followUp" must be a function returning an array, got 1': badMerge,
     'Cannot finish call of "fn": its lock was lost': serial(fn, { lock: losing }),
     'Cannot start call of "fn": its lock is unavailable': serial(fn, {

@@ -78,6 +78,16 @@ describe("receivers", () => {
     assertEquals(runs.length, 5);
   });
 
+  it("include objects whose class only ends like that of a timer", () => {
+    const { work, runs } = manual();
+    const f = singleFlight(work);
+    class IdleTimeout {
+      hasRef() {}
+    }
+    for (const receiver of [new IdleTimeout(), new IdleTimeout()]) f.call(receiver);
+    assertEquals(runs.length, 2);
+  });
+
   it("include primitives in singleFlight, where a merge would give a wrong result", () => {
     const { work, runs } = manual();
     const f = singleFlight(work);

@@ -18,7 +18,7 @@ describe("a wrapper", () => {
       signal.aborted = true;
       signal.dispatchEvent(new Event("abort"));
       for (const each of [call, f()]) {
-        assertEquals((await assertRejects(() => each, Error)).name, "AbortError");
+        assertEquals((await assertRejects(() => each, Error, "aborted")).name, "AbortError");
       }
     });
   }
