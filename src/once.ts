@@ -1,8 +1,8 @@
 import { Caller } from "./internal/call/caller.ts";
 import { throwIfInside } from "./internal/call/nesting.ts";
-import { readOptions, refuseUnknown, WAIT_RULES } from "./internal/call/options.ts";
+import { refuseUnknown, WAIT_RULES } from "./internal/call/options.ts";
 import { type Answer, takesSignal } from "./internal/call/work.ts";
-import { wrap } from "./internal/call/wrap.ts";
+import { type Dispatch, wrap } from "./internal/call/wrap.ts";
 import { SharedRun } from "./internal/sharing/shared_run.ts";
 import type { SharingOptions } from "./internal/sharing/sharing_options.ts";
 import { readSharingConfig, sharingDispatch } from "./internal/sharing/sharing_wrapper.ts";
@@ -63,7 +63,7 @@ export function once<F extends Callable>(fn: F, options?: SharingOptions): Once<
     return promise;
   });
 
-  const wrapper = wrap("once", fn, WAIT_RULES, (thisArg, args, own) => {
+  const dispatch: Dispatch = (thisArg, args, own) => {
     if (!success) return joinOrStart(thisArg, args, own);
     // The value is kept, not a promise, which might not outlive the place that made it.
     const { outcome } = success;
@@ -72,12 +72,9 @@ export function once<F extends Callable>(fn: F, options?: SharingOptions): Once<
     const caller = new Caller(own);
     caller.end(true, outcome);
     return caller.promise;
-  });
-  const withLenient = (wrapper as Once<F>).with;
+  };
 
-  return Object.assign(wrapper, {
-    with: (own: WaitOptions) =>
-      withLenient(readOptions("make call", own, WAIT_RULES, refuseUnknown)),
+  return Object.assign(wrap("once", fn, WAIT_RULES, dispatch, refuseUnknown), {
     forget(): void {
       current = undefined;
       success = undefined;

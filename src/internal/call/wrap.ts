@@ -1,6 +1,6 @@
 import type { CallerOptions } from "./caller.ts";
 import { warnIfGenerator, warnOfUnknown } from "./mistakes.ts";
-import { readOptions, type Rules } from "./options.ts";
+import { type OnUnknown, readOptions, type Rules } from "./options.ts";
 import { addEntrance, takesSignal, type Work } from "./work.ts";
 
 export type Dispatch = (receiver: unknown, args: unknown[], options?: CallerOptions) => unknown;
@@ -13,9 +13,15 @@ export function imitate<W extends Work>(wrapper: W, fn: Work, length: number = f
 
 /**
  * A function like `fn` that hands its calls to `dispatch`. `primitive` is the name for warnings, and
- * `rules` are those of its `.with`.
+ * `rules` and `onUnknown` are those of its `.with`.
  */
-export function wrap(primitive: string, fn: Work, rules: Rules, dispatch: Dispatch): Work {
+export function wrap(
+  primitive: string,
+  fn: Work,
+  rules: Rules,
+  dispatch: Dispatch,
+  onUnknown: OnUnknown = warnOfUnknown(`${primitive}(...).with`),
+): Work {
   warnIfGenerator(primitive, fn);
 
   function createWrapper(options?: CallerOptions): Work {
@@ -31,13 +37,7 @@ export function wrap(primitive: string, fn: Work, rules: Rules, dispatch: Dispat
   }
   return Object.assign(createWrapper(), {
     with(options: CallerOptions): Work {
-      const checked = readOptions(
-        "make call",
-        options,
-        rules,
-        warnOfUnknown(`${primitive}(...).with`),
-      );
-      return createWrapper(checked);
+      return createWrapper(readOptions("make call", options, rules, onUnknown));
     },
   });
 }
