@@ -76,7 +76,7 @@ export async function pause<T>(
   try {
     return await promise;
   } finally {
-    stopTimer?.();
+    stopTimer();
     if (signal) unwatchSignal(signal, watcher);
   }
 }

@@ -1,4 +1,3 @@
-import { refuse } from "../call/caller.ts";
 import type { Acquire } from "../call/lock_request.ts";
 import type { Work } from "../call/work.ts";
 import type { CallConfig } from "./lane_config.ts";
@@ -20,7 +19,7 @@ export function tryRun(lane: Slots, task: Work, options?: CallConfig): Promise<u
   const { lock } = lane.config;
   if (lock && !lock.tryAcquire) {
     lane.leave();
-    return refuse(undefined, new TypeError('Cannot try to run: the "lock" has no tryAcquire()'));
+    return Promise.reject(new TypeError('Cannot try to run: the "lock" has no tryAcquire()'));
   }
   const trying = { skipIfBusy: true, acquire: askOnce, mapResult: toTryResult };
   return takeTurn([lane], { ...options, ...trying }, task);
