@@ -1,7 +1,7 @@
 // Waiting in the server's own queue for a lock.
 //
 // A waiter hears nothing until its turn, and neither does one whose connection is dead. So it asks
-// on another connection whether it is still queued, and starts over unless that is confirmed. A
+// on another connection whether it is still queued, and starts over after a lease without a yes. A
 // `lock_timeout` would need no other connection, but would cost every long wait its place.
 
 import { deferred } from "../../internal/host/deferred.ts";
@@ -21,14 +21,19 @@ export async function takeInQueue(
   const pid = await transaction.begin(WAITING_SETTINGS);
   signal.throwIfAborted();
   const turn = deferred<boolean>();
+  const startOver = (): void => turn.resolve(false);
   let isWaiting = true;
-  let stopTimer = startTimer(lease / 3, checkPlace);
+  let cancelExpiry = startTimer(lease, startOver);
+  let cancelCheck = startTimer(lease / 3, checkPlace);
 
   async function checkPlace(): Promise<void> {
-    const count = await queryOnce(lease / 3, pool, mayKeepWaiting(pid)).catch(() => 0);
+    const count = await queryOnce(lease, pool, mayKeepWaiting(pid)).catch(() => 0);
     if (!isWaiting) return;
-    // If the place is gone, the grant may be on its way, and has until the next check to arrive.
-    stopTimer = startTimer(lease / 3, Number(count) ? checkPlace : () => turn.resolve(false));
+    cancelCheck = startTimer(lease / 3, checkPlace);
+    // A no does not end the wait at once, since the grant may be on its way.
+    if (!Number(count)) return;
+    cancelExpiry();
+    cancelExpiry = startTimer(lease, startOver);
   }
 
   transaction.send(waitForLocks(ids)).then(() => turn.resolve(true), turn.reject);
@@ -38,6 +43,7 @@ export async function takeInQueue(
     return false;
   } finally {
     isWaiting = false;
-    stopTimer?.();
+    cancelExpiry();
+    cancelCheck();
   }
 }
