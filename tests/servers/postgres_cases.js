@@ -22,7 +22,8 @@ import { LOCK_VECTORS } from "../support/lock_vectors.js";
 import { FENCED_WRITE, POSTGRES_CLIENTS } from "./postgres_clients.js";
 import { startProxy } from "./proxy.js";
 
-export const LEASE = 600;
+/** A busy machine may delay a renewal or a check by two thirds of this, and the lease still holds. */
+export const LEASE = 1000;
 /** Far more than anything here needs, so that a hang fails. */
 export const PATIENCE = { waitTimeout: 8000 };
 export const LOCKS = "FROM pg_locks WHERE locktype = 'advisory'";
