@@ -43,18 +43,20 @@ export function mapLimitIterable<Item, Result>(
   const results = new Map<number, unknown>();
   let taken = 0;
   let hasEnded = false;
-  let wake = (): void => {};
+  let wake: (() => void) | undefined;
 
   function onResult(index: number, result: unknown): void {
     results.set(index, result);
-    wake();
+    wake?.();
+    // Resolving a promise a second time is slow in Node.
+    wake = undefined;
   }
   const wants = (index: number, concurrency: number): boolean =>
     index < taken + (buffer ?? 2 * concurrency);
   const mapping = createMapping(items, fn, config, onResult, wants);
   function onEnd(): void {
     hasEnded = true;
-    wake();
+    wake?.();
   }
   const ended = mapping.ended.then(onEnd, onEnd);
 

@@ -108,7 +108,7 @@ export function createMapping(
 
   function abortAtStop(aborter: AbortController | undefined): void {
     if (stopped) aborter?.abort(stopped.outcome);
-    else aborters.add(aborter);
+    else if (aborter) aborters.add(aborter);
   }
 
   function answerEarly({ ok, outcome }: Answer): void {
@@ -146,7 +146,7 @@ export function createMapping(
       hasStarted = true;
       const aborter = entranceOf(fn) && new AbortController();
       aborters.delete(withdrawal);
-      aborters.add(aborter);
+      abortAtStop(aborter);
       try {
         const outer = aborter && { signal: aborter.signal, answerEarly };
         return await callWork(fn, undefined, [item, index], outer);
