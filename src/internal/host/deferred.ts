@@ -29,11 +29,17 @@ export type Resume = (action: () => void) => void;
 /** Drops the result, which as a promise would be reported if it failed. */
 const perform = (action: () => void): void => void action();
 
-/** A promise's callback has the async context of its `then`, whoever settles the promise. */
+/**
+ * A promise's callback has the async context of its `then`, whoever settles the promise. With
+ * `deferred`, a call that `coalesce` folds would take a fifth longer.
+ */
 export function captureContext(): Resume {
-  const { promise, resolve } = deferred<() => void>();
-  promise.then(perform);
-  return resolve;
+  let resume: Resume | undefined;
+  const entry = new Promise<() => void>((resolve) => {
+    resume = resolve;
+  });
+  entry.then(perform);
+  return resume!;
 }
 
 /** Calls `fn` now, and gives a native promise of its outcome. Never throws. */
