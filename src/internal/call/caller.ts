@@ -1,4 +1,4 @@
-import { deferred } from "../host/deferred.ts";
+import type { Settle } from "../host/deferred.ts";
 import { Timer } from "../host/timer.ts";
 import {
   deliver,
@@ -50,7 +50,13 @@ export class Caller implements SignalWatcher, Watched {
   readonly options: CallerOptions;
   readonly watch: Watch | undefined;
   trace: Trace | undefined;
-  readonly #deferred = deferred();
+  #resolve!: Settle;
+  #reject!: Settle;
+  /** Not from `deferred`, whose record each waiting call would keep. */
+  readonly promise: Promise<unknown> = new Promise((resolve, reject) => {
+    this.#resolve = resolve;
+    this.#reject = reject;
+  });
   #answer: Answer | undefined;
   #hasEnded = false;
   #listener: CallerListener | undefined;
@@ -75,10 +81,6 @@ export class Caller implements SignalWatcher, Watched {
     if (this.#answer) this.stopListening();
     else this.watch = watcher?.(this);
     if (this.#hasEnded) this.watch?.end();
-  }
-
-  get promise(): Promise<unknown> {
-    return this.#deferred.promise;
   }
 
   get isAnswered(): boolean {
@@ -200,7 +202,7 @@ export class Caller implements SignalWatcher, Watched {
 
   #settle(): void {
     const { ok, outcome } = this.#answer!;
-    deliver(this.watch, ok ? this.#deferred.resolve : this.#deferred.reject, outcome);
+    deliver(this.watch, ok ? this.#resolve : this.#reject, outcome);
   }
 }
 

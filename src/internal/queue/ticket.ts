@@ -90,7 +90,8 @@ class Ticket implements CallerListener, Claimant, RunListener {
   }
 
   tryAdmit(): boolean {
-    const unasked = this.#unasked!;
+    this.#unasked ??= this.lanes.slice();
+    const unasked = this.#unasked;
     while (unasked.at(-1)?.admitsWaiter(this, this.#weight)) unasked.pop();
     if (unasked.length > 0) return false;
     this.withdraw();
@@ -213,7 +214,6 @@ class Ticket implements CallerListener, Claimant, RunListener {
     this.#resume = captureContext();
     this.#caller.startWaitTimer();
     this.#places = lanes.map((lane) => lane.enqueue(this, priority));
-    this.#unasked = lanes.slice();
     lanes[0]!.count(0, 1);
     lanes[0]!.fill();
   }
