@@ -1,7 +1,7 @@
 // Compares the working tree's speed with that of a commit's source, on today's cases.
 //
 //   npm run bench:compare -- <commit> [node24 | deno | bun] [pattern for the rows]
-import { cpSync, existsSync, symlinkSync } from "node:fs";
+import { cpSync, mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
 import { pathToFileURL } from "node:url";
@@ -24,8 +24,8 @@ const runs = await withCommit(commit, ["mod.ts", "src"], (folder) => {
   // With a copy of the cases for each side, no call site sees both libraries.
   cpSync(join(ROOT, "bench"), join(folder, "bench"), { recursive: true });
   // The cases import lite, which older commits lack. Its rows are not compared.
-  const lite = join(folder, "src/lite");
-  if (!existsSync(lite)) symlinkSync(join(ROOT, "src/lite"), lite, "junction");
+  mkdirSync(join(folder, "src/lite"), { recursive: true });
+  writeFileSync(join(folder, "src/lite/mod.ts"), "export class Lane {}");
   const cases = pathToFileURL(join(folder, "bench/cases.js")).href;
   const args = [...flags, "bench/measure_pair.js", cases, pattern];
   return Array.from({ length: PROCESSES }, () => JSON.parse(output(program, args)));
