@@ -1,4 +1,3 @@
-import type { Relay } from "./internal/call/hand_over.ts";
 import type { WaitOptions } from "./internal/call/wait_options.ts";
 import { brandAndShow } from "./internal/host/inspect.ts";
 import { allowProxies, unproxy } from "./internal/host/unproxy.ts";
@@ -10,7 +9,7 @@ import {
 } from "./internal/queue/lane_config.ts";
 import type { CallOptions, LaneOptions } from "./internal/queue/lane_options.ts";
 import type { Permit } from "./internal/queue/permit.ts";
-import { endingIn, runPlain } from "./internal/queue/plain_call.ts";
+import { runPlain } from "./internal/queue/plain_call.ts";
 import { createLaneState, Slots, untilIdle } from "./internal/queue/slots.ts";
 import { SKIPPED, takeTurn } from "./internal/queue/ticket.ts";
 import { type TryResult, tryRun } from "./internal/queue/try_run.ts";
@@ -49,14 +48,12 @@ export class Lane {
       return { ...name && { name }, running, waiting, concurrency, paused };
     });
   readonly #slots: Slots;
-  readonly #plainEnding: Relay;
 
   /** Creates an idle lane. */
   constructor(options?: LaneOptions) {
     allowProxies(this);
     const config = readLaneConfig("Lane", options);
     this.#slots = new Slots(createLaneState(config), config);
-    this.#plainEnding = endingIn(this.#slots);
   }
 
   /** The number of slots. Lowering it stops no task that is running. */
@@ -87,11 +84,10 @@ export class Lane {
 
   /** Runs `task` when its turn comes, synchronously if nothing is in the way. */
   run<T>(task: () => T, options?: CallOptions): Promise<Awaited<T>> {
-    const self = unproxy(this);
-    const call = readRunConfig(self.#slots.config, task, options);
-    const slots = self.#slots.enter();
-    const result = call ? takeTurn([slots], call, task) : runPlain(slots, task, self.#plainEnding);
-    return result as Promise<Awaited<T>>;
+    const slots = unproxy(this).#slots;
+    const call = readRunConfig(slots.config, task, options);
+    slots.enter();
+    return (call ? takeTurn([slots], call, task) : runPlain(slots, task)) as Promise<Awaited<T>>;
   }
 
   /** Runs `task` unless it would have to wait. */

@@ -20,7 +20,7 @@ export function openLane(state: LaneState, key: unknown): Slots {
   const { config, table } = state;
   if (config.lock) check("make call", "key", key, LOCK_KEY);
   const entry = table!.find(key, true)!;
-  entry.value ??= new Slots(state, config, isPrimitive(key) ? key : undefined, entry);
+  entry.value ??= Slots.forEntry(state, entry, isPrimitive(key) ? key : undefined);
   return entry.value;
 }
 

@@ -10,11 +10,11 @@ import { type Claimant, Slots } from "./slots.ts";
 const WEIGHT = 1;
 const PRIORITY = 0;
 
-/** For a call that has entered `lane`. One `ending` can serve all of a lane's calls. */
-export function runPlain(lane: Slots, task: Work, ending?: Relay): Promise<unknown> {
+/** For a call that has entered `lane`. */
+export function runPlain(lane: Slots, task: Work): Promise<unknown> {
   const isAdmissible = lane.admitsNewCall(WEIGHT, PRIORITY);
   if (isAdmissible && !lane.hasWakingCalls) {
-    const { onValue, onError } = ending ?? endingIn(lane);
+    const { onValue, onError } = lane.plainEnding(endingIn);
     take(lane);
     return invoke(task).then(onValue, onError);
   }
@@ -23,7 +23,7 @@ export function runPlain(lane: Slots, task: Work, ending?: Relay): Promise<unkno
   return Promise.reject(lane.fullError(callNameOf(task, lane.config.name)));
 }
 
-export function endingIn(lane: Slots): Relay {
+function endingIn(lane: Slots): Relay {
   const succeed = (): void => release(lane);
   return relay((ok, outcome) => releaseBeforeCaller(ok ? succeed : () => fail(lane, outcome)));
 }

@@ -9,6 +9,7 @@
 // So it runs in its own async context, the stack stays flat, and no user code runs while slots
 // change hands.
 
+import type { Relay } from "../call/hand_over.ts";
 import { Waiters } from "../call/waiters.ts";
 import { type Place, WaitingLine } from "../call/waiting_line.ts";
 import { cannot } from "../call/wording.ts";
@@ -16,6 +17,8 @@ import type { Obstacle, Watch } from "../host/watchdog.ts";
 import type { Entry, KeyTable } from "../matching/key_table.ts";
 import { LaneClearedError, LaneFullError } from "./errors.ts";
 import type { LaneConfig } from "./lane_config.ts";
+
+const MAX_SPARES = 8;
 
 /** A call that waits for slots, or has them. */
 export interface Claimant {
@@ -37,21 +40,24 @@ export interface LaneState {
   readonly config: LaneConfig;
   readonly waiters: Waiters;
   readonly table?: KeyTable<Slots> | undefined;
+  /** Lanes whose keys went idle. Using them again saves a call up to a quarter of its time on Bun. */
+  readonly spares: Slots[];
   /** Each call counts once, whatever its weight and keys. */
   running: number;
   waiting: number;
 }
 
 export function createLaneState(config: LaneConfig, table?: KeyTable<Slots>): LaneState {
-  return { config, waiters: new Waiters(), table, running: 0, waiting: 0 };
+  return { config, waiters: new Waiters(), table, spares: [], running: 0, waiting: 0 };
 }
 
 export class Slots {
   readonly state: LaneState;
   readonly config: LaneConfig;
   /** The key of a keyed lane, if it is a primitive. */
-  readonly key: unknown;
-  readonly #entry: Entry<Slots> | undefined;
+  key: unknown;
+  #entry: Entry<Slots> | undefined;
+  #plainEnding: Relay | undefined;
   /** Kept only where `clear` or the watchdog may ask for them. */
   readonly #holders: Set<Claimant> | undefined;
   /** Most keys never have a waiter, so it is made for the first. */
@@ -70,13 +76,19 @@ export class Slots {
   /** Calls that were admitted from the line and have not resumed yet. */
   #waking = 0;
 
-  constructor(state: LaneState, config: LaneConfig, key?: unknown, entry?: Entry<Slots>) {
+  constructor(state: LaneState, config: LaneConfig) {
     this.state = state;
     this.config = config;
-    this.key = key;
-    this.#entry = entry;
     this.concurrency = config.concurrency;
     this.#holders = config.lock || config.watchWait ? new Set() : undefined;
+  }
+
+  /** An empty lane for the new `entry` of a keyed lane's table. */
+  static forEntry(state: LaneState, entry: Entry<Slots>, key: unknown): Slots {
+    const lane = state.spares.pop() ?? new Slots(state, state.config);
+    lane.#entry = entry;
+    lane.key = key;
+    return lane;
   }
 
   /** If so, a new call must pass through the line even where it fits, or it would overtake. */
@@ -107,6 +119,12 @@ export class Slots {
     return true;
   }
 
+  /** One ending serves all its plain calls. */
+  plainEnding(create: (lane: Slots) => Relay): Relay {
+    this.#plainEnding ??= create(this);
+    return this.#plainEnding;
+  }
+
   configure(concurrency: number, isPaused: boolean): void {
     this.concurrency = concurrency;
     this.isPaused = isPaused;
@@ -122,7 +140,7 @@ export class Slots {
   /** A call does this last, once it neither waits nor holds anything. */
   leave(): void {
     this.#users--;
-    if (this.#users === 0 && this.#entry) this.state.table!.remove(this.#entry);
+    if (this.#users === 0 && this.#entry) this.#retire(this.#entry);
     this.fill();
   }
 
@@ -230,6 +248,15 @@ export class Slots {
     if (this.isPaused) return false;
     const total = this.#weight + weight;
     return this.#calls === 0 || (total <= this.concurrency && total !== Infinity);
+  }
+
+  #retire(entry: Entry<Slots>): void {
+    const { table, spares } = this.state;
+    table!.remove(entry);
+    this.#entry = undefined;
+    this.key = undefined;
+    // Elsewhere, an abandoned run may still know this lane as its own.
+    if (this.config.isPlain && spares.length < MAX_SPARES) spares.push(this);
   }
 
   #revokeApproval(): void {
