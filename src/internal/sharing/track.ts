@@ -4,7 +4,7 @@
 import type { Caller } from "../call/caller.ts";
 import { type Relay, relay, releaseBeforeCaller } from "../call/hand_over.ts";
 import { captureContext, invoke, type Resume } from "../host/deferred.ts";
-import { deliver, type Obstacle, type Watch } from "../host/watchdog.ts";
+import { deliver, type Obstacle, type Watch, type Watched } from "../host/watchdog.ts";
 import { type Keeper, SharedRun } from "./shared_run.ts";
 import type { Call, SharingConfig } from "./sharing_wrapper.ts";
 
@@ -102,9 +102,13 @@ export class Track implements Keeper {
 
   /** Wakes the next follow-up if it is its turn, or reports that nothing is left. */
   advance(): void {
-    if (this.isIdle) return this.#onIdle();
-    const next = this.#isRunning ? undefined : this.#nextFollowUp();
-    if (!next) return;
+    if (this.#isRunning) return;
+    const next = this.#nextFollowUp();
+    if (next) this.#wake(next);
+    else if (!this.#isHeld) this.#onIdle();
+  }
+
+  #wake(next: FollowUp): void {
     const { shared, resume, watch } = next;
     deliver(watch, resume!, () => {
       if (resume !== next.resume) return;
@@ -152,18 +156,25 @@ export class Track implements Keeper {
 
   #waitHere(followUp: FollowUp, resume: Resume = captureContext()): void {
     followUp.resume = resume;
-    const watch = this.#config.watchWork?.({
-      // Having not started, it can move to whoever waits for it.
-      makeWay: () => {
-        this.#waitHere(followUp);
-        return true;
-      },
-    });
+    const watch = this.#config.watchWork?.(this.#movable(followUp));
     // That ran user code, which may have dropped or moved it.
     if (resume !== followUp.resume) return watch?.end();
     followUp.watch?.end();
     followUp.watch = watch;
     this.advance();
+  }
+
+  /**
+   * Having not started, a follow-up can move to whoever waits for it. This closure and that of
+   * `#wake` have methods of their own, or each folded call would pay a seventh more for their scopes.
+   */
+  #movable(followUp: FollowUp): Watched {
+    return {
+      makeWay: () => {
+        this.#waitHere(followUp);
+        return true;
+      },
+    };
   }
 
   #nextFollowUp(): FollowUp | undefined {
