@@ -1,7 +1,7 @@
 import { Caller } from "./internal/call/caller.ts";
 import { throwIfInside } from "./internal/call/nesting.ts";
 import { refuseUnknown, WAIT_RULES } from "./internal/call/options.ts";
-import { type Answer, takesSignal } from "./internal/call/work.ts";
+import type { Answer } from "./internal/call/work.ts";
 import { type Dispatch, wrap } from "./internal/call/wrap.ts";
 import { SharedRun } from "./internal/sharing/shared_run.ts";
 import type { SharingOptions } from "./internal/sharing/sharing_options.ts";
@@ -54,9 +54,7 @@ export function once<F extends Callable>(fn: F, options?: SharingOptions): Once<
       if (config.rejectNested) throwIfInside([current.keeper], config.name);
       return current.join(call, caller);
     }
-    // Work that cannot be told to stop may as well serve later calls.
-    const outlivesCallers = !takesSignal(fn);
-    const shared = new SharedRun(config, { outlivesCallers, restarts: true, onClose });
+    const shared = new SharedRun(config, { isInterchangeable: true, onClose });
     current = shared;
     const promise = shared.join(call, caller);
     shared.start(call);

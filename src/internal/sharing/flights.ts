@@ -2,7 +2,6 @@ import type { Caller } from "../call/caller.ts";
 import { relay } from "../call/hand_over.ts";
 import { throwIfInside } from "../call/nesting.ts";
 import { check, type Rule } from "../call/options.ts";
-import { takesSignal } from "../call/work.ts";
 import { invoke } from "../host/deferred.ts";
 import { type Entry, KeyTable } from "../matching/key_table.ts";
 import { type Latecomers, trackLatecomers } from "./latecomers.ts";
@@ -142,9 +141,7 @@ export class Flights {
 
   #share(flight: Flight): SharedRun {
     return new SharedRun(this.#config, {
-      // Work that cannot be told to stop may as well serve later calls. That includes plain runs.
-      outlivesCallers: !takesSignal(this.#config.fn),
-      restarts: true,
+      isInterchangeable: true,
       acquire: flight.latecomers?.acquire,
       sharesResult: () => flight.sharesResult,
       // A call that comes while the lock is being released has missed the run.

@@ -6,7 +6,7 @@
 import type { Caller, CallerListener } from "../call/caller.ts";
 import { type Job, Run, type RunListener } from "../call/run.ts";
 import type { TraceGroup } from "../call/trace.ts";
-import type { Answer } from "../call/work.ts";
+import { type Answer, takesSignal } from "../call/work.ts";
 import { type Deferred, deferred } from "../host/deferred.ts";
 import type { Obstacle } from "../host/watchdog.ts";
 import { type Copy, withCopies } from "./copies.ts";
@@ -14,10 +14,11 @@ import type { Call, SharingConfig } from "./sharing_wrapper.ts";
 
 /** The record of a key, through which calls find a shared run. */
 export interface Keeper extends Pick<Job, "acquire" | "sharesResult"> {
-  /** Whether running work goes on when its callers have left. */
-  readonly outlivesCallers?: boolean;
-  /** Whether a caller that finds the run stalled simply makes it again. */
-  readonly restarts?: boolean;
+  /**
+   * Whether any run is as good as another. Then work that cannot be told to stop goes on for later
+   * calls when its callers have left, and a caller that finds it stalled simply makes it again.
+   */
+  readonly isInterchangeable?: boolean;
   /** The work is over, but the lock is still to be released. */
   onWorkEnd?(): void;
   /** The callers are about to hear `answer`, or without one have all left. May come again. */
@@ -110,7 +111,7 @@ export class SharedRun implements CallerListener, RunListener {
     run.watchWith(
       watchWork?.({
         makeWay(error, isCertain) {
-          const isDismissed = isCertain && !keeper.restarts;
+          const isDismissed = isCertain && !keeper.isInterchangeable;
           if (isDismissed) run.abandon(error);
           return isDismissed;
         },
@@ -172,7 +173,7 @@ export class SharedRun implements CallerListener, RunListener {
 
   /** The call then runs, as it would have without the wrapper. */
   restartFor(caller: Caller, error: Error): boolean {
-    const call = this.keeper.restarts ? this.#callers.get(caller) : undefined;
+    const call = this.keeper.isInterchangeable ? this.#callers.get(caller) : undefined;
     if (call) this.start(call, (stalled) => stalled.abandon(error));
     return call !== undefined;
   }
@@ -215,7 +216,7 @@ export class SharedRun implements CallerListener, RunListener {
   }
 
   #onDeserted(reason: unknown): void {
-    if (this.keeper.outlivesCallers && !this.isLocking) return;
+    if (this.keeper.isInterchangeable && !takesSignal(this.#config.fn) && !this.isLocking) return;
     this.#close();
     if (this.#newest) this.abort(reason);
     else this.tell({ ok: false, outcome: reason }, true);
