@@ -118,18 +118,15 @@ export class SharedRun implements CallerListener, RunListener {
       }),
     );
     if (run.isAborted) return;
-    const trace = call.trace && this.#traces!.appointRunner(call.trace);
-    const scopes = rejectNested ? [keeper] : undefined;
-    const { acquire, sharesResult } = keeper;
     run.begin({
       name,
       key: call.key,
-      trace,
-      scopes,
+      trace: call.trace && this.#traces!.appointRunner(call.trace),
+      scopes: rejectNested ? [keeper] : undefined,
       lock,
       outer: call.outer,
-      acquire,
-      sharesResult,
+      acquire: keeper.acquire,
+      sharesResult: keeper.sharesResult,
     });
   }
 

@@ -11,7 +11,7 @@ import type { Call, SharingConfig } from "./sharing_wrapper.ts";
 /** Takes a call, and returns its promise. It may throw as long as `caller` has joined nothing. */
 export type Policy = (track: Track, call: Call, caller: Caller | undefined) => Promise<unknown>;
 
-interface FollowUp {
+interface FollowUp extends Watched {
   readonly shared: SharedRun;
   /** Leads into the async context that it is to run in. */
   resume: Resume | undefined;
@@ -108,6 +108,7 @@ export class Track implements Keeper {
     else if (!this.#isHeld) this.#onIdle();
   }
 
+  /** Apart from `advance`, or each folded call would pay for the scope of this closure. */
   #wake(next: FollowUp): void {
     const { shared, resume, watch } = next;
     deliver(watch, resume!, () => {
@@ -149,32 +150,28 @@ export class Track implements Keeper {
   }
 
   #add({ receiver }: Call, shared = new SharedRun(this.#config, this)): FollowUp {
-    const followUp = { shared, resume: undefined, watch: undefined };
+    const followUp: FollowUp = {
+      shared,
+      resume: undefined,
+      watch: undefined,
+      // Having not started, it can move to whoever waits for it.
+      makeWay: () => {
+        this.#waitHere(followUp);
+        return true;
+      },
+    };
     this.#followUps.set(receiver, followUp);
     return followUp;
   }
 
   #waitHere(followUp: FollowUp, resume: Resume = captureContext()): void {
     followUp.resume = resume;
-    const watch = this.#config.watchWork?.(this.#movable(followUp));
+    const watch = this.#config.watchWork?.(followUp);
     // That ran user code, which may have dropped or moved it.
     if (resume !== followUp.resume) return watch?.end();
     followUp.watch?.end();
     followUp.watch = watch;
     this.advance();
-  }
-
-  /**
-   * Having not started, a follow-up can move to whoever waits for it. This closure and that of
-   * `#wake` have methods of their own, or each folded call would pay a seventh more for their scopes.
-   */
-  #movable(followUp: FollowUp): Watched {
-    return {
-      makeWay: () => {
-        this.#waitHere(followUp);
-        return true;
-      },
-    };
   }
 
   #nextFollowUp(): FollowUp | undefined {
