@@ -7,6 +7,7 @@
 
 import type { Lock, LockKey } from "../internal/call/lock.ts";
 import { check } from "../internal/call/options.ts";
+import { warnOnce } from "../internal/host/warn.ts";
 import { readLockOptions } from "./lease.ts";
 import { checkLockName, lockName } from "./lock_name.ts";
 import { acquire, tryAcquire } from "./postgres/advisory_lock.ts";
@@ -109,8 +110,14 @@ export function postgresLock(
   checkLockName(name);
   const settings = { ...readLockOptions("postgresLock", options, false), ...client };
   // By the stated `max`: a client that misreads its own gets a warning, not an error.
-  if (settings.fencing && (pool.options.max ?? 10) < 2) {
+  const hasOneConnection = (pool.options.max ?? 10) < 2;
+  if (settings.fencing && hasOneConnection) {
     throw new RangeError('Cannot create lock: "fencing" needs a pool whose "max" is 2 or more');
+  }
+  if (settings.fair && hasOneConnection) {
+    warnOnce(
+      'A "fair" waiter loses its place after each lease. Give the pool a "max" of 2 or more.',
+    );
   }
   let idWithoutKey: bigint | undefined;
 

@@ -10,6 +10,7 @@ import pg from "pg";
 import postgres from "postgres";
 import postgres3 from "postgres3";
 import { BUN, ROOT } from "../../scripts/runtimes.js";
+import { warningsOf } from "../support/control.js";
 
 const SUITE = "./tests/servers/postgres_suite.js";
 const ON_BUN = [BUN, "test", "--timeout=30000", "--preload=./tests/bindings/bun_preload.js"];
@@ -65,6 +66,13 @@ describe("postgresLock", () => {
     } finally {
       warn.mock.restore();
     }
+  });
+
+  it("warns of fair turns on a pool that has no connection to check a place", async () => {
+    const warningsWith = (max, fair) =>
+      warningsOf(() => postgresLock(new pg.Pool({ max }), "a", { fair }));
+    assertEquals([await warningsWith(2, true), await warningsWith(1, false)], [[], []]);
+    assertEquals((await warningsWith(1, true)).map((text) => text.includes('"max"')), [true]);
   });
 
   it("refuses options that cannot work", () => {

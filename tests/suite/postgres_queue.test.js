@@ -49,9 +49,16 @@ describe("a waiter in PostgreSQL's queue", () => {
   );
 
   it(
+    "starts over at the next check's time when the server says that it may not wait",
+    withFakeTime(async (time) => {
+      assertEquals(await waitInQueue(time, () => Promise.resolve("0")), [false, 2 * LEASE / 3]);
+    }),
+  );
+
+  it(
     "starts over one lease after its place was last confirmed",
     withFakeTime(async (time) => {
-      for (const fault of [() => never, () => Promise.resolve("0"), () => Promise.reject()]) {
+      for (const fault of [() => never, () => Promise.reject()]) {
         const answer = (n) => n <= 3 ? Promise.resolve("1") : fault();
         assertEquals(await waitInQueue(time, fault), [false, LEASE]);
         assertEquals(await waitInQueue(time, answer), [false, 2 * LEASE]);

@@ -31,7 +31,7 @@ const perform = (action: () => void): void => void action();
 
 /**
  * A promise's callback has the async context of its `then`, whoever settles the promise. With
- * `deferred`, a call that `coalesce` folds would take a fifth longer.
+ * `deferred` in place of `new Promise`, a call that `coalesce` folds would take a fifth longer.
  */
 export function captureContext(): Resume {
   let resume: Resume | undefined;

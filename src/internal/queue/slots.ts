@@ -255,7 +255,7 @@ export class Slots {
     table!.remove(entry);
     this.#entry = undefined;
     this.key = undefined;
-    // Elsewhere, an abandoned run may still know this lane as its own.
+    // With `rejectNested`, a lock or a watchdog, a run that was abandoned may still refer to it.
     if (this.config.isPlain && spares.length < MAX_SPARES) spares.push(this);
   }
 

@@ -1,8 +1,8 @@
 // Waiting in the server's own queue for a lock.
 //
 // A waiter hears nothing until its turn, and neither does one whose connection is dead. So it asks
-// on another connection whether it is still queued, and starts over after a lease without a yes. A
-// `lock_timeout` would need no other connection, but would cost every long wait its place.
+// on another connection whether it is still queued, and starts over after a no, or a lease without
+// a yes. A `lock_timeout` would need no other connection, but would cost every long wait its place.
 
 import { deferred } from "../../internal/host/deferred.ts";
 import { startTimer } from "../../internal/host/timer.ts";
@@ -27,11 +27,12 @@ export async function takeInQueue(
   let cancelCheck = startTimer(lease / 3, checkPlace);
 
   async function checkPlace(): Promise<void> {
-    const count = await queryOnce(lease, pool, mayKeepWaiting(pid)).catch(() => 0);
+    // A check that fails gives `undefined`, which proves nothing.
+    const count = await queryOnce(lease, pool, mayKeepWaiting(pid)).then(Number, () => undefined);
     if (!isWaiting) return;
-    cancelCheck = startTimer(lease / 3, checkPlace);
-    // A no does not end the wait at once, since the grant may be on its way.
-    if (!Number(count)) return;
+    // If the place is gone, the grant may be on its way, and has until the next check to arrive.
+    cancelCheck = startTimer(lease / 3, count === 0 ? startOver : checkPlace);
+    if (!count) return;
     cancelExpiry();
     cancelExpiry = startTimer(lease, startOver);
   }
