@@ -106,6 +106,21 @@ describe("the maps", () => {
     assertThrows(() => mapLimitIterable(stream, double, { concurrency, buffer: 0 }), RangeError);
     assert(!stream.locked);
   });
+
+  it("say what a bad argument should have been", () => {
+    const concurrency = 1;
+    const cases = {
+      '"items" must be an iterable': [3, double, { concurrency }],
+      '"fn" must be a function': [[], "fn", { concurrency }],
+      '"concurrency" must be a positive integer': [[], double, {}],
+      '"lane" must be a Lane, without "concurrency"': [[], double, { lane: {} }],
+      '"signal" must be an AbortSignal': [[], double, { concurrency, signal: {} }],
+      '"buffer" must be left out': [[], double, { concurrency, buffer: 1 }],
+    };
+    for (const [words, args] of Object.entries(cases)) {
+      assertThrows(() => mapLimit(...args), TypeError, `Cannot map: ${words}`);
+    }
+  });
 });
 
 for (const [mapName, map] of Object.entries(MAPS)) {
