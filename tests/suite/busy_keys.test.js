@@ -18,6 +18,12 @@ describe("keyed.has", () => {
     assertEquals(lanes.has("a"), false);
   });
 
+  it("is false after a backlog whose calls passed the slot along", async () => {
+    const lanes = new KeyedLane();
+    await Promise.all([1, 2, 3, 4].map((n) => lanes.run("a", () => n)));
+    assertEquals([lanes.has("a"), lanes.size], [false, 0]);
+  });
+
   it("matches keys as run does, also through a Proxy", async () => {
     const lanes = new Proxy(new KeyedLane(), {});
     await lanes.acquireAll([{ id: [1] }, undefined, 1]);

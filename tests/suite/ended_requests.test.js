@@ -71,6 +71,16 @@ describe("a lane whose holder's request", () => {
     assertRequestEnded(next);
   });
 
+  itInRequests("is gone before it has the lock counts no failure", async ({ call, stop }) => {
+    const { lock, requests } = manualLock();
+    const lane = new Lane({ lock, afterFailure: "rejectWaiting" });
+    const [, next] = [0, 1].map((n) => call(n, () => lane.run(() => "ran")));
+    await stop(0, "gone");
+    assertEquals(next.state, "pending");
+    await requests[1].grant();
+    assertEquals(next.value, "ran");
+  });
+
   itInRequests("is silent keeps the slot, and fails waiters", async ({ call, stop, work }) => {
     const lane = new Lane();
     const [, next] = [0, 1].map((n) => call(n, () => lane.run(work)));

@@ -357,6 +357,20 @@ for (const [mapName, map] of Object.entries(MAPS)) {
       assertEquals(await kept, [2, 4, 6]);
     });
 
+    it("waits for a running call after it has withdrawn those that wait", async () => {
+      const lane = new Lane({ concurrency: 5 });
+      const { work, runs } = manual();
+      for (let i = 0; i < 3; i++) await lane.acquire();
+      const result = track(map([1, 2, 3, 4, 5], work, { lane }));
+      await flush();
+      runs[0].reject("failed");
+      await flush();
+      assertEquals([result.state, runs.length, lane.waiting], ["pending", 2, 0]);
+      runs[1].resolve();
+      await flush();
+      assertEquals([result.state, result.value], ["rejected", "failed"]);
+    });
+
     it("fails when its lane is cleared or full", async () => {
       const lane = new Lane({ maxWaiting: 1 });
       lane.run(never);

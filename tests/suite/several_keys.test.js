@@ -29,6 +29,21 @@ describe("several keys", () => {
     assertEquals([later.value, counts(lanes)], ["later", [1, 0, 1]]);
   });
 
+  for (const keys of [["other", "busy", "free"], ["free", "busy", "other"]]) {
+    it(`wait again for a free key that a later call has taken, as ${keys}`, async () => {
+      const lanes = new KeyedLane();
+      const first = await lanes.acquire("busy");
+      const both = track(lanes.runAll(keys, () => "ran"));
+      const overtaker = await lanes.acquire("free", { priority: 1 });
+      first.release();
+      await flush();
+      assertEquals(both.state, "pending");
+      overtaker.release();
+      await flush();
+      assertEquals([both.value, counts(lanes)], ["ran", [0, 0, 0]]);
+    });
+  }
+
   it("do not overtake a call that was just given a slot for one of them", async () => {
     const lanes = new KeyedLane({ concurrency: 2 });
     const order = [];

@@ -242,3 +242,20 @@ describe("an outer run that is given up", () => {
     assertEquals([runs.length, later.value], [1, "result"]);
   });
 });
+
+describe("a stacked caller of a shared run", () => {
+  it("counts as one that left, though both of its signals abort", async () => {
+    const { work, runs } = manual();
+    const shared = singleFlight(withSignal(work));
+    const controllers = [1, 2, 3].map(() => new AbortController());
+    const [outer, inner, other] = controllers.map(({ signal }) => ({ signal }));
+    track(serial(shared.with(inner)).with(outer)());
+    track(shared.with(other)());
+    const abortedAfter = controllers.map((controller) => {
+      controller.abort();
+      return runs[0].args[0].aborted;
+    });
+    await flush();
+    assertEquals(abortedAfter, [false, false, true]);
+  });
+});
